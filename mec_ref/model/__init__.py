@@ -1,0 +1,1 @@
+"""Private: the problem, its energies and limits, feasibility, and the lower bound."""

@@ -1,0 +1,140 @@
+"""The energy of an allocation, and how far it goes past each limit."""
+
+import math
+from typing import NamedTuple
+
+from .compiled import compiled
+from .curves import radio_power
+from .records import Phases, Record, Records
+
+
+class Energies(NamedTuple):
+    """The four energies in joules, unweighted: the terms of the paper's (11) and (12)."""
+
+    uplink: float
+    local: float
+    server: float
+    downlink: float
+
+
+class UserExcess(NamedTuple):
+    """By how much a user passes each of its limits, relative to the limit. Negative is slack."""
+
+    least_offload: float
+    most_offload: float
+    negative_time: float
+    local_deadline: float
+    local_freq_floor: float
+    local_freq_limit: float
+    server_freq_floor: float
+    uplink_power: float
+
+
+class CellExcess(NamedTuple):
+    """The same for the limits that users share."""
+
+    round_trip_deadline: float
+    server_budget: float
+    downlink_power: float
+
+
+class Assessment(NamedTuple):
+    energy_j: float
+    violation: float
+    phases: Phases
+    excess: CellExcess
+
+
+@compiled
+def run_time(cycles: float, frequency: float) -> float:
+    if cycles <= 0:
+        return 0.0
+    return cycles / frequency if frequency > 0 else math.inf
+
+
+@compiled
+def powers(cell: Record, user: Record, choice: Record) -> tuple[float, float]:
+    """p_up and p_down, in watts."""
+    bits = choice.offloaded_bits
+    return (
+        radio_power(user.uplink_noise_w, cell.rho_up * bits, choice.uplink_time_s),
+        radio_power(user.downlink_noise_w, cell.rho_down * bits, choice.downlink_time_s),
+    )
+
+
+@compiled
+def energies(cell: Record, user: Record, choice: Record, p_up: float, p_down: float) -> Energies:
+    bits = choice.offloaded_bits
+    return Energies(
+        choice.uplink_time_s * p_up if p_up < math.inf else math.inf,
+        user.kappa * user.cycles_per_bit * (user.bits - bits) * choice.local_freq_hz**2,
+        cell.kappa * cell.cycles_per_bit * bits * choice.server_freq_hz**2,
+        choice.downlink_time_s * p_down if p_down < math.inf else math.inf,
+    )
+
+
+@compiled
+def weighted(cell: Record, parts: Energies) -> float:
+    """The objective of (14)."""
+    w = cell.server_weight
+    return float((1 - w) * (parts.uplink + parts.local) + w * (parts.server + parts.downlink))
+
+
+@compiled
+def finish_time(user: Record, choice: Record) -> float:
+    """The left side of (14d): a user uploads first and computes afterwards."""
+    cycles = user.cycles_per_bit * (user.bits - choice.offloaded_bits)
+    return float(choice.uplink_time_s + run_time(cycles, choice.local_freq_hz))
+
+
+@compiled
+def _below_floor(device: Record, frequency: float) -> float:
+    unit = device.f_min_hz if device.f_min_hz > 0 else device.f_max_hz
+    return float((device.f_min_hz - frequency) / unit)
+
+
+@compiled
+def _above_limit(power: float, limit: float) -> float:
+    return power / limit - 1 if limit < math.inf else -1.0
+
+
+@compiled
+def user_excess(cell: Record, user: Record, choice: Record, p_up: float) -> UserExcess:
+    size = user.bits if user.bits > 0 else 1.0
+    return UserExcess(
+        (user.least_bits - choice.offloaded_bits) / size,
+        (choice.offloaded_bits - user.most_bits) / size,
+        -min(choice.uplink_time_s, choice.downlink_time_s) / cell.deadline_s,
+        finish_time(user, choice) / cell.deadline_s - 1,
+        _below_floor(user, choice.local_freq_hz),
+        choice.local_freq_hz / user.f_max_hz - 1,
+        _below_floor(cell, choice.server_freq_hz),
+        _above_limit(p_up, user.max_power_w),
+    )
+
+
+@compiled
+def assess(cell: Record, users: Records, choices: Records) -> Assessment:
+    energy = violation = t1 = t2 = t3 = total_hz = total_w = 0.0
+    for i in range(len(users)):
+        user, choice = users[i], choices[i]
+        p_up, p_down = powers(cell, user, choice)
+        energy += weighted(cell, energies(cell, user, choice, p_up, p_down))
+        for amount in user_excess(cell, user, choice, p_up):
+            violation = max(violation, amount)
+        t1 = max(t1, choice.uplink_time_s)
+        t2 = max(t2, run_time(cell.cycles_per_bit * choice.offloaded_bits, choice.server_freq_hz))
+        t3 = max(t3, choice.downlink_time_s)
+        total_hz += choice.server_freq_hz - cell.f_min_hz  # exact for the users at the floor
+        total_w += p_down
+    excess = CellExcess(
+        (t1 + t2 + t3) / cell.deadline_s - 1,
+        (total_hz - cell.spare_hz) / cell.f_max_hz,
+        _above_limit(total_w, cell.max_power_w),
+    )
+    for amount in excess:
+        violation = max(violation, amount)
+    # A NaN anywhere in an allocation reaches its energy, and max() would hide it.
+    if not math.isfinite(energy):
+        energy = violation = math.inf
+    return Assessment(energy, violation, Phases(t1, t2, t3), excess)

@@ -1,0 +1,72 @@
+"""Why an instance is infeasible, in words, and the shortest deadline that would do."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .feasibility import fastest_finish, least_deadline, least_phases, least_round_trip, split_range
+from .instance import Instance, as_problem
+from .records import Floats, Problem
+from .result import Result
+
+
+def shortest_deadline(problem: Problem) -> float | None:
+    """None if no deadline is long enough."""
+    if problem.cell["spare_hz"] < 0:
+        return None
+    deadline = least_deadline(problem.cell.copy(), problem.users, problem.new_choices())
+    return deadline if deadline < math.inf else None
+
+
+def _cause(problem: Problem) -> str:
+    cell, users = problem
+    if cell["spare_hz"] < 0:
+        return (
+            f"the server's floor of {cell['f_min_hz'] / 1e9:g} GHz for each of {len(users)} users "
+            f"is more than its budget of {cell['f_max_hz'] / 1e9:g} GHz; no deadline helps"
+        )
+    deadline = f"the deadline is {cell['deadline_s'] * 1e3:.6g} ms"
+    for i, user in enumerate(users):
+        low, high = split_range(cell, user)
+        if low > high:
+            needed = min(
+                fastest_finish(cell, user, user[end]) for end in ("least_bits", "most_bits")
+            )
+            return (
+                f"user {i} needs {needed * 1e3:.6g} ms to upload at full power and compute the "
+                f"rest at top speed; {deadline}"
+            )
+    choices = problem.new_choices()
+    needed = least_round_trip(cell, users, choices)
+    t1, t2, t3 = (1e3 * phase for phase in least_phases(cell, users, choices))
+    return (
+        f"the bits that must be offloaded need a round trip of {needed * 1e3:.6g} ms "
+        f"(uplink {t1:.4g}, server {t2:.4g}, downlink {t3:.4g}); {deadline}"
+    )
+
+
+def infeasible_result(instance: Instance, method: str, outer: str | None, tol: float) -> Result:
+    problem = as_problem(instance)
+    reason, least = _cause(problem), shortest_deadline(problem)
+    return Result(instance, "infeasible", method, outer, tol, reason=reason, least_deadline_s=least)
+
+
+def least_binary_split(problem: Problem) -> Floats:
+    """Only the users who cannot finish alone offload. If that is infeasible, every choice is."""
+    return np.array([u["bits"] * (split_range(problem.cell, u)[0] > 0) for u in problem.users])
+
+
+def infeasible_binary_result(
+    instance: Instance, method: str, outer: str | None, tol: float
+) -> Result:
+    problem = as_problem(instance)
+    split = least_binary_split(problem)
+    result = infeasible_result(replace(instance, offloaded_bits=split.tolist()), method, outer, tol)
+    # As the deadline grows, users become able to stay local one by one, the slowest last.
+    bits = problem.users["bits"]
+    alone = bits * problem.users["cycles_per_bit"] / problem.users["f_max_hz"]
+    splits = [bits * (alone > time) for time in (0, *alone)]
+    deadlines = [shortest_deadline(problem.with_bounds(split, split)) for split in splits]
+    result.instance, result.least_deadline_s = instance, min(filter(None, deadlines), default=None)
+    return result

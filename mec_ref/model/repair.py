@@ -1,0 +1,105 @@
+"""From a split and rough phase lengths to an allocation that meets every limit."""
+
+from .compiled import compiled
+from .curves import clip
+from .energy import run_time
+from .feasibility import (
+    fits,
+    least_phases,
+    least_round_trip,
+    split_range,
+    stretched,
+    top_upload_time,
+    total_time,
+)
+from .instance import ROUNDING
+from .records import Phases, Record, Records
+
+
+@compiled
+def _shrink_split(cell: Record, users: Records, choices: Records) -> Phases:
+    """Offload a little less, in doubling steps, until the least phases fit; return those."""
+    least = least_phases(cell, users, choices)
+    cut = total_time(least) / cell.deadline_s - 1
+    moved = True
+    while moved and not fits(cell, total_time(least)):
+        moved = False
+        for i in range(len(users)):
+            bits = max(choices[i].offloaded_bits * (1 - cut), split_range(cell, users[i])[0])
+            moved |= bits < choices[i].offloaded_bits
+            choices[i].offloaded_bits = bits
+        least = least_phases(cell, users, choices)
+        cut *= 2
+    return least
+
+
+@compiled
+def _fitted(cell: Record, users: Records, choices: Records, wanted: Phases) -> Phases:
+    deadline = cell.deadline_s
+    t1, t2, t3 = wanted
+    wanted = Phases(clip(t1, 0.0, deadline), clip(t2, 0.0, deadline), clip(t3, 0.0, deadline))
+    phases = stretched(cell, users, choices, wanted)
+    if fits(cell, total_time(phases)):
+        return phases
+    least = _shrink_split(cell, users, choices)
+    room = total_time(phases) - total_time(least)
+    kept = clip((deadline - total_time(least)) / room, 0.0, 1.0)
+    return Phases(
+        least.uplink + kept * (phases.uplink - least.uplink),
+        least.server + kept * (phases.server - least.server),
+        least.downlink + kept * (phases.downlink - least.downlink),
+    )
+
+
+@compiled
+def repair(cell: Record, users: Records, choices: Records, wanted: Phases) -> None:
+    """Complete ``choices``, whose split and uplink times are given, for a feasible instance.
+
+    This is the one repair that all solvers share. It moves their point about as far as the point
+    is infeasible, and gives each CPU the slowest frequency that is in time.
+    """
+    for i in range(len(users)):
+        low, high = split_range(cell, users[i])
+        choices[i].offloaded_bits = clip(choices[i].offloaded_bits, low, high)
+    t1, t2, t3 = _fitted(cell, users, choices, wanted)
+    t3 = max(t3, cell.deadline_s - t1 - t2)
+    for i in range(len(users)):
+        user, choice = users[i], choices[i]
+        bits = choice.offloaded_bits
+        cycles = user.cycles_per_bit * (user.bits - bits)
+        upload = 0.0
+        if bits > 0:
+            idle = cell.deadline_s - run_time(cycles, user.f_min_hz)
+            longest = min(t1, cell.deadline_s - cycles / user.f_max_hz)
+            shortest = bits * top_upload_time(cell, user)
+            upload = clip(max(choice.uplink_time_s, idle), shortest, longest)
+        choice.uplink_time_s = upload
+        choice.downlink_time_s = t3 if bits * cell.rho_down > 0 else 0.0
+        choice.local_freq_hz = clip(
+            cycles / (cell.deadline_s - upload), user.f_min_hz, user.f_max_hz
+        )
+        choice.server_freq_hz = clip(cell.cycles_per_bit * bits / t2, cell.f_min_hz, cell.f_max_hz)
+
+
+@compiled
+def central_point(cell: Record, users: Records, choices: Records) -> Phases:
+    """Fill ``choices`` with a feasible point that has slack wherever the instance allows some."""
+    allowed = (least_round_trip(cell, users, choices) + cell.deadline_s) / 2
+    share = 0.25
+    while True:
+        for i in range(len(users)):
+            low, high = split_range(cell, users[i])
+            choices[i].offloaded_bits = low + share * (high - low)
+        least = least_phases(cell, users, choices)
+        if share == 0 or total_time(least) <= allowed:
+            break
+        share = share / 4 if share > ROUNDING else 0.0
+    spare = max(cell.deadline_s - total_time(least), 0.0) / 3
+    phases = Phases(least.uplink + spare, least.server + spare, least.downlink + spare)
+    for i in range(len(users)):
+        user, bits = users[i], choices[i].offloaded_bits
+        local = user.cycles_per_bit * (user.bits - bits) / user.f_max_hz
+        longest = min(phases.uplink, cell.deadline_s - local)
+        choices[i].uplink_time_s = (bits * top_upload_time(cell, user) + 3 * longest) / 4
+    repair(cell, users, choices, phases)
+    return phases

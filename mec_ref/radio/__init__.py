@@ -1,0 +1,1 @@
+"""Private: from a network of sites and users to one instance a cell."""
