@@ -1,0 +1,1 @@
+"""Private: the three solver families, the outer descents, and the baselines."""

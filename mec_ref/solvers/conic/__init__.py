@@ -1,0 +1,1 @@
+"""The generic route: one CVXPY model, on Clarabel, ECOS or SCS."""

@@ -1,0 +1,65 @@
+"""The corrected descent: true slopes from the inner prices, and a stop on the proven gap.
+
+The value of P2 is convex in s, but has kinks where users tie for a phase. A step against one slope
+stalls there, so the step goes to the minimum under all the slopes seen so far.
+"""
+
+import numpy as np
+
+from ...model.records import Floats, Problem
+from ..interface import Run, Settings, Solver
+from .planes import Planes
+from .splits import central_split, first_split, meets_deadline, solve_at, split_ranges
+
+_MAX_ITERATIONS = 200
+_PATIENCE = 12  # iterations that may pass without the gap falling by a tenth
+
+
+def _feasible_step(problem: Problem, target: Floats, centre: Floats, margin: float) -> Floats:
+    """``target``, drawn towards the centre until it is feasible, and by at least ``margin``.
+
+    On the boundary P2 has no interior, and its prices can be arbitrarily large.
+    """
+    low, high = split_ranges(problem)
+    target = np.clip(target, low, high)
+    at_an_end = (target == 0) | (target == problem.users["bits"])
+    while margin < 1:
+        split = np.clip(target + margin * (centre - target), low, high)
+        for candidate in (np.where(at_an_end, target, split), split):
+            if meets_deadline(problem, candidate):
+                return candidate
+        margin *= 2
+    return centre
+
+
+def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run:
+    run = Run(problem)
+    centre, split = central_split(problem), first_split(problem)
+    duals, excluded = [], []
+    mark, marked_at = np.inf, 0
+    stride = 1.0
+    for iteration in range(1, _MAX_ITERATIONS + 1):
+        solved = solve_at(run, inner, split, settings)
+        run.outer_iterations = iteration
+        if run.choices is None:
+            break
+        duals += [solved.dual] if solved.dual else []
+        step = None
+        if run.gap > settings.tol:
+            # Built anew, so that the program is scaled by the best energy so far.
+            planes = Planes(problem, run.energy_j, duals, excluded)
+            if step := planes.minimise():
+                run.offer_prices(step[1])
+        run.record(iteration)
+        if run.gap < 0.9 * mark or run.gap > 0.5:
+            mark, marked_at = run.gap, iteration
+        if step is None or run.gap <= settings.tol or iteration - marked_at > _PATIENCE:
+            break
+        target = step[0]
+        if not meets_deadline(problem, target):
+            excluded.append(target)
+        # Far up an exponential a plane is too steep to teach much, so a bad step halves the next.
+        stride = stride / 2 if solved.energy_j > 2 * run.energy_j else min(2 * stride, 1.0)
+        target = target + (1 - stride) * (run.choices["offloaded_bits"] - target)
+        split = _feasible_step(problem, target, centre, max(run.gap / 50, 1e-12))
+    return run

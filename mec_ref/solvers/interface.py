@@ -1,0 +1,55 @@
+"""What every solver takes and returns."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..model.errors import MecRefError
+from ..model.records import Problem
+from ..model.result import Certificate, TracePoint
+
+
+class OutOfTime(MecRefError):
+    """The solve reached its time limit."""
+
+
+class Settings(NamedTuple):
+    tol: float
+    trace: bool = False
+    cut: str = "deep"
+    stop_at: float = math.inf  # on the perf_counter clock
+
+    def time_left_s(self) -> float:
+        """Raises OutOfTime if there is none."""
+        left = self.stop_at - time.perf_counter()
+        if left <= 0:
+            raise OutOfTime
+        return left
+
+
+class Run(Certificate):
+    """A solver's certificate, and what it took to get it."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.inner_iterations = self.outer_iterations = 0
+        self.setup_time_s = 0.0
+        self.backend_time_s: float | None = None
+        self.inner_time_s = 0.0
+        self.trace: list[TracePoint] = []
+        self.reason = ""
+
+    def add_effort(self, inner: "Run") -> None:
+        self.inner_iterations += inner.inner_iterations
+        self.setup_time_s += inner.setup_time_s
+        if inner.backend_time_s is not None:
+            self.backend_time_s = (self.backend_time_s or 0.0) + inner.backend_time_s
+
+    def record(self, iteration: int) -> None:
+        if self.choices is not None:
+            self.trace.append(TracePoint(iteration, self.energy_j, self.bound_j))
+
+
+# A solver is only ever given a feasible problem.
+Solver = Callable[[Problem, Settings], Run]

@@ -1,0 +1,172 @@
+"""The iteration for one instance, stopped by the proven gap, and the loop over a batch."""
+
+import math
+
+from ...model.bound import lower_bound, relative_gap
+from ...model.compiled import compiled
+from ...model.energy import assess
+from ...model.feasibility import fits, least_round_trip, split_range
+from ...model.records import Floats, Phases, Record, Records
+from ...model.repair import repair
+from ...model.result import INFEASIBLE, MAX_VIOLATION, status_of
+from .start import select_offloaders, start, stays_local
+from .state import (
+    BUDGET,
+    DEADLINE,
+    LEEWAY,
+    PHASE,
+    SHARED_ROWS,
+    TRANSMIT,
+    USER_ROWS,
+    Y_WORK,
+    Z_WORK,
+    Workspace,
+)
+from .step import advance, weigh_rows
+
+# (first gap, caution). The second attempt is for prices far above the energy, which occur within
+# a hair of the shortest deadline.
+_ATTEMPTS = ((1.0, 0.0), (1e6, 0.1))
+_STEPS_PER_ATTEMPT = 150
+MAX_STEPS = len(_ATTEMPTS) * _STEPS_PER_ATTEMPT
+
+
+@compiled
+def _read_off(cell: Record, users: Records, space: Workspace) -> tuple[float, float]:
+    """Turn the iterate into a trial split and its multipliers into prices; return λ and ψ."""
+    rows = space.rows
+    lam, psi = rows[BUDGET].multiplier, rows[TRANSMIT].multiplier
+    if not rows[BUDGET].used:  # with no spare frequency, any λ this large will do
+        for k in range(space.core.count):
+            lam = max(lam, rows[SHARED_ROWS + USER_ROWS * k + Y_WORK].multiplier)
+    for k in range(space.core.count):
+        o, row = space.offloaders[k], SHARED_ROWS + USER_ROWS * k
+        user, choice, price = (
+            users[o.index],
+            space.trial_choices[o.index],
+            space.trial_prices[o.index],
+        )
+        nearly_local = o.s < 1e-3 * user.bits and split_range(cell, user)[0] == 0
+        if nearly_local and stays_local(cell, user, price, lam, psi):
+            choice.offloaded_bits = 0.0
+            continue
+        # The last rounding of a bit kept at home can cost more than the tolerance.
+        at_most = user.most_bits - o.s < 1e-11 * user.bits
+        choice.offloaded_bits, choice.uplink_time_s = user.most_bits if at_most else o.s, o.t
+        per_cycle = rows[row + Y_WORK].multiplier
+        price.xi = rows[row + DEADLINE].multiplier + o.local_saving
+        price.xi += user.f_min_hz * rows[row + Z_WORK].multiplier
+        price.beta = rows[row + PHASE].multiplier
+        price.theta = o.server_saving + cell.f_min_hz * max(per_cycle - lam, 0.0)
+        price.alpha = min(per_cycle / lam, 1.0)
+        price.phi = (cell.server_weight + psi) * o.down_saving
+    return lam, psi
+
+
+@compiled
+def _offer(
+    cell: Record,
+    users: Records,
+    space: Workspace,
+    choices: Records,
+    prices: Records,
+    summary: Record,
+) -> None:
+    """Keep the iterate's point and its prices, each if it is the best so far."""
+    core = space.core
+    point, dual = space.trial_choices[: len(users)], space.trial_prices[: len(users)]
+    lam, psi = _read_off(cell, users, space) if core.count else (0.0, 0.0)
+    repair(cell, users, point, Phases(core.t1, core.t2, core.t3))
+    energy, violation, _, _ = assess(cell, users, point)
+    if violation <= MAX_VIOLATION and energy < summary.energy_j:
+        summary.energy_j, summary.violation = energy, violation
+        for i in range(len(users)):
+            choices[i] = point[i]
+    bound = lower_bound(cell, users, dual, lam, psi)
+    if bound > summary.lower_bound_j:
+        summary.lower_bound_j, summary.lam, summary.psi = bound, lam, psi
+        for i in range(len(users)):
+            prices[i] = dual[i]
+    summary.gap = relative_gap(summary.energy_j, summary.lower_bound_j)
+
+
+@compiled
+def _iterate(
+    cell: Record,
+    users: Records,
+    space: Workspace,
+    choices: Records,
+    prices: Records,
+    summary: Record,
+    tol: float,
+) -> None:
+    core, offloaders, rows, trace = space.core, space.offloaders, space.rows, space.trace
+    for first_gap, caution in _ATTEMPTS:
+        used = start(cell, users, core, offloaders, rows, first_gap)
+        for step in range(_STEPS_PER_ATTEMPT):
+            total = weigh_rows(core, rows)
+            if not total < math.inf:
+                break
+            near = total <= max(tol / 2, 1e-10) * core.energy
+            if near or len(trace) or step == _STEPS_PER_ATTEMPT - 1:
+                _offer(cell, users, space, choices, prices, summary)
+            if len(trace):
+                trace[summary.steps, 0] = summary.energy_j
+                trace[summary.steps, 1] = summary.lower_bound_j
+            if near and summary.gap <= tol / 2:
+                return
+            advance(cell, users, core, offloaders, rows, used, total, caution)
+            summary.steps += 1
+        if summary.gap <= tol:
+            return
+
+
+@compiled
+def _solve_cell(
+    cell: Record,
+    users: Records,
+    space: Workspace,
+    choices: Records,
+    prices: Records,
+    summary: Record,
+    tol: float,
+) -> None:
+    core, point = space.core, space.trial_choices[: len(users)]
+    summary.energy_j = summary.violation = summary.gap = math.inf
+    needed = least_round_trip(cell, users, point)
+    if not fits(cell, needed):
+        summary.status = INFEASIBLE
+        return
+    core.horizon = max(cell.deadline_s, needed) * (1 + LEEWAY)
+    core.count = select_offloaders(cell, users, point, space.trial_prices, space.offloaders)
+    if core.count:
+        _iterate(cell, users, space, choices, prices, summary, tol)
+    else:
+        core.t1 = core.t2 = core.t3 = 0.0
+        _offer(cell, users, space, choices, prices, summary)
+    summary.lower_bound_j = min(summary.lower_bound_j, summary.energy_j)
+    summary.status = status_of(summary.energy_j, summary.lower_bound_j, summary.violation, tol)
+
+
+@compiled
+def solve_cells(
+    cells: Records,
+    offsets: Records,
+    summaries: Records,
+    users: Records,
+    choices: Records,
+    prices: Records,
+    tol: float,
+    core: Records,
+    offloaders: Records,
+    rows: Records,
+    trial_choices: Records,
+    trial_prices: Records,
+    trace: Floats,
+) -> None:
+    """Cell n has the users offsets[n] to offsets[n + 1]. The outputs must start as zeros."""
+    # Built here, because Numba is slow to take a tuple of arrays from Python.
+    space = Workspace(core[0], offloaders, rows, trial_choices, trial_prices, trace)
+    for n in range(len(cells)):
+        own = slice(offsets[n], offsets[n + 1])
+        _solve_cell(cells[n], users[own], space, choices[own], prices[own], summaries[n], tol)

@@ -1,0 +1,157 @@
+"""Who needs to be optimised at all, and where the iteration starts."""
+
+import math
+
+from ...model.bound import keep_cost, send_cost
+from ...model.compiled import compiled
+from ...model.curves import time_value
+from ...model.feasibility import fastest_finish, split_range, top_upload_time
+from ...model.instance import ROUNDING
+from ...model.records import Record, Records
+from .newton import linearise
+from .state import (
+    BUDGET,
+    DEADLINE,
+    DOWNLINK_TIME,
+    LEAST,
+    LEEWAY,
+    MOST,
+    PHASE,
+    POWER,
+    SERVER_TIME,
+    SHARED_ROWS,
+    TRANSMIT,
+    USER_ROWS,
+    Y_FLOOR,
+    Y_WORK,
+    Z_FLOOR,
+    Z_WORK,
+)
+
+
+@compiled
+def stays_local(cell: Record, user: Record, price: Record, lam: float, psi: float) -> bool:
+    """Is s = 0 optimal for a user who can finish alone? Writes the prices that show it.
+
+    A first offloaded bit fits into any phase, so β, θ and φ are 0, and the answer depends on the
+    other users through λ and ψ only. It stays true when they rise.
+    """
+    user_weight = 1 - cell.server_weight
+    f = user.cycles_per_bit * user.bits / cell.deadline_s
+    price.xi = 2 * user_weight * user.kappa * f**3 if f > user.f_min_hz else 0.0
+    if f >= user.f_max_hz * (1 - ROUNDING):
+        # At top speed ξ may rise, and an upload must keep pace with the CPU that it interrupts.
+        x = min(cell.rho_up * user.f_max_hz / user.cycles_per_bit, user.top_nats)
+        pace = user_weight * user.uplink_noise_w * time_value(x, math.expm1(x))
+        price.xi = max(price.xi, pace)
+    price.beta = price.theta = price.phi = 0.0
+    price.alpha = 0.0 if cell.f_min_hz > 0 else 1.0
+    if user.most_bits == 0:
+        return True
+    return send_cost(cell, user, price, lam, psi) >= keep_cost(cell, user, price.xi)
+
+
+@compiled
+def select_offloaders(
+    cell: Record, users: Records, choices: Records, prices: Records, offloaders: Records
+) -> int:
+    """List the users who may offload, given the least split in ``choices``; return their number."""
+    count = 0
+    for i in range(len(users)):
+        choices[i].uplink_time_s = 0.0
+        if choices[i].offloaded_bits > 0 or not stays_local(cell, users[i], prices[i], 0.0, 0.0):
+            offloaders[count].index = i
+            count += 1
+    return count
+
+
+@compiled
+def _start_variables(cell: Record, users: Records, core: Record, offloaders: Records) -> None:
+    """The fractions here and in ``start`` affect only the number of steps."""
+    deadline, user_weight = cell.deadline_s, 1 - cell.server_weight
+    modest_bits = 8 * deadline / max(cell.rho_up, cell.rho_down)
+    least_upload = 0.0
+    for k in range(core.count):
+        o = offloaders[k]
+        user = users[o.index]
+        o.free = 1.0 if user.least_bits < user.most_bits else 0.0
+        o.upload_time, o.top_cycle_time = top_upload_time(cell, user), 1 / user.f_max_hz
+        o.up_weight, o.local_weight = user_weight * user.uplink_noise_w, user_weight * user.kappa
+        low, _ = split_range(cell, user)
+        # No more than can be uploaded in time, nor than would need an extravagant rate.
+        room = min(user.most_bits - low, deadline / o.upload_time - low, modest_bits)
+        o.s = low + 0.3 * room
+        least_upload = max(least_upload, o.s * o.upload_time)
+    spare = core.horizon - least_upload
+    core.t1, core.t2, core.t3 = least_upload + 0.2 * spare, 0.3 * spare, 0.5 * spare
+    for k in range(core.count):
+        o = offloaders[k]
+        user = users[o.index]
+        o.t = core.t1 - (core.t1 - o.s * o.upload_time) / 3
+        span = deadline - o.t
+        kept, sent = user.cycles_per_bit * (user.bits - o.s), cell.cycles_per_bit * o.s
+        o.z = max(kept - user.f_min_hz * span, 0.0) + 0.1 * kept + 1e-3 * user.f_min_hz * span
+        o.y = max(sent - cell.f_min_hz * core.t2, 0.0) + 0.1 * max(sent, cell.f_min_hz * core.t2)
+        o.local_rate, o.server_rate = o.z / span, o.y / core.t2
+        o.up_rate, o.down_rate = cell.rho_up * o.s / o.t, cell.rho_down * o.s / core.t3
+        o.down_rate = min(o.down_rate, math.log1p(cell.max_power_w / user.downlink_noise_w))
+
+
+@compiled
+def _set_row(row: Record, room: float, least_slack: float, used: bool) -> None:
+    """``room`` is −g. A row with less than ``least_slack`` starts with a residual."""
+    row.used, row.multiplier = 1.0 if used else 0.0, 0.0
+    row.slack = max(abs(room), least_slack) if used else 1.0
+    row.residual = row.slack - room if used else 0.0
+
+
+@compiled
+def start(
+    cell: Record, users: Records, core: Record, offloaders: Records, rows: Records, first_gap: float
+) -> int:
+    """A point inside the objective's domain; returns the number of rows in use.
+
+    It may break the three limits that can leave an instance without an interior: the local
+    deadline, the server's budget and the transmit limit. Their residuals then fall with μ.
+    """
+    _start_variables(cell, users, core, offloaders)
+    has_y = cell.spare_hz > ROUNDING * cell.f_max_hz
+    above_floor = 0.0
+    for k in range(core.count):
+        o, row = offloaders[k], SHARED_ROWS + USER_ROWS * k
+        user = users[o.index]
+        span = cell.deadline_s - o.t
+        kept, sent = user.cycles_per_bit * (user.bits - o.s), cell.cycles_per_bit * o.s
+        has_z = o.local_weight > 0 and o.z > 0
+        _set_row(rows[row + LEAST], o.s - user.least_bits, 0.0, o.free > 0)
+        _set_row(rows[row + MOST], user.most_bits - o.s, 0.0, o.free > 0)
+        _set_row(rows[row + POWER], o.t - o.upload_time * o.s, 0.0, True)
+        _set_row(rows[row + PHASE], core.t1 - o.t, 0.0, True)
+        due = max(cell.deadline_s, fastest_finish(cell, user, split_range(cell, user)[0]))
+        in_time = due * (1 + LEEWAY) - o.t - o.top_cycle_time * kept
+        _set_row(rows[row + DEADLINE], in_time, 0.02 * cell.deadline_s, True)
+        _set_row(rows[row + Z_FLOOR], o.z, 0.0, has_z)
+        _set_row(rows[row + Z_WORK], o.z + user.f_min_hz * span - kept, 0.0, has_z)
+        _set_row(rows[row + Y_FLOOR], o.y, 0.0, has_y)
+        if not has_y:
+            o.y = o.server_rate = 0.0
+        served = o.y + cell.f_min_hz * core.t2
+        _set_row(rows[row + Y_WORK], served - sent, 0.0 if has_y else 0.25 * served, True)
+        above_floor += o.y
+    _set_row(rows[SERVER_TIME], core.t2, 0.0, True)
+    _set_row(rows[DOWNLINK_TIME], core.t3, 0.0, True)
+    _set_row(
+        rows[BUDGET], cell.spare_hz * core.t2 - above_floor, 0.25 * cell.f_max_hz * core.t2, has_y
+    )
+    _set_row(rows[TRANSMIT], 0.0, 0.0, cell.max_power_w < math.inf)
+    linearise(cell, users, core, offloaders, rows)
+    if rows[TRANSMIT].used:
+        _set_row(rows[TRANSMIT], -rows[TRANSMIT].residual, 0.25 * cell.max_power_w * core.t3, True)
+    size, used = SHARED_ROWS + USER_ROWS * core.count, 0
+    for j in range(size):
+        used += int(rows[j].used)
+    core.clock = 0.0
+    mu = first_gap * core.energy / used
+    for j in range(size):
+        rows[j].multiplier = mu * rows[j].used / rows[j].slack
+    return used
