@@ -1,0 +1,106 @@
+"""Bytes and text in, whatever the editor; files out, whole or not at all."""
+
+import codecs
+import os
+import shutil
+import uuid
+import warnings
+from pathlib import Path
+
+from ..model.errors import InputError, InputWarning
+
+MAX_FILE_BYTES = 512 * 2**20
+MAX_NESTING = 32
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 first, because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def require_small(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"holds more than the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            require_small(os.fstat(file.fileno()).st_size)
+            content = bytearray()
+            while block := file.read(2**20):  # a pipe has no size to ask for
+                content += block
+                require_small(len(content))
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    return bytes(content)
+
+
+def decode(content: bytes, *, warn_of_code_page: bool = False) -> str:
+    """Text with "\\n" line ends. A code page cannot be detected, but changes no digit."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("is a workbook or an archive; save the sheet as CSV")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"byte {error.start}: is not valid {encoding}") from None
+        text = content.decode("cp1252", errors="replace")
+        if warn_of_code_page and "\0" not in text:
+            message = "the file is not UTF-8, so its names are read as Windows-1252"
+            warnings.warn(message, InputWarning, stacklevel=2)
+    if "\0" in text:
+        raise InputError("is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def require_writable(path: PathLike) -> None:
+    """Refuse before the work, not after it."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: is a folder")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written: permission denied")
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    try:
+        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device is not replaced
+            Path(path).write_bytes(data)
+            return
+        target = Path(path).resolve()
+        draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def make_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder: {error.strerror}") from None
+    return path

@@ -1,0 +1,61 @@
+"""Scenarios from TOML files and from flags."""
+
+import re
+import tomllib
+from dataclasses import fields
+from typing import Any
+
+from ..model import values
+from ..model.errors import InputError, brief, located, require_known
+from ..radio.scenario import Scenario
+from .files import PathLike, decode, read_bytes
+from .json_text import require_shallow
+from .units import parse_quantity
+
+FORMAT = "mec-ref/scenario/1"
+_MAX_LINE = 1000  # tomllib is quadratic in the length of a dotted key
+_TYPES = {item.name: item.type for item in fields(Scenario)}
+
+
+def setting(name: str, value: object) -> Any:
+    """The value of one scenario key; text is read as a person would mean it."""
+    require_known(name, _TYPES, "key")
+    if not isinstance(value, str):
+        return value
+    word = value.strip().lower()
+    if _TYPES[name] is bool:
+        return {"true": True, "false": False}.get(word, value)
+    return word if _TYPES[name] is str else parse_quantity(name, value)
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    require_shallow(text)
+    lines = text.split("\n")
+    if max(map(len, lines)) > _MAX_LINE:
+        raise InputError(f"has a line longer than the limit of {_MAX_LINE} characters")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = lines[int(place[1]) - 1] if place else lines[-1]
+        cause = "the key is repeated" if "overwrite" in str(error) else "is not valid TOML"
+        hint = (
+            '; put a value with a unit in quotes, as in "20 ms"'
+            if re.search(r"=\s*[-+\d.]+ ?[^\W\d]", line) and "overwrite" not in str(error)
+            else ""
+        )
+        raise InputError(f"{brief(line)}: {cause}: {error}{hint}") from None
+
+
+def read_scenario(path: PathLike) -> Scenario:
+    """Keys are flat; ``[user]`` and ``[server]`` tables stand for those prefixes."""
+    with located(path):
+        data = _parse_toml(decode(read_bytes(path)))
+        values.require_format(data.pop("format", FORMAT), FORMAT)
+        for owner in ("user", "server"):
+            if isinstance(data.get(owner), dict):
+                for key, value in data.pop(owner).items():
+                    if (name := f"{owner}_{key}") in data:
+                        raise InputError(f"the key {brief(name)} is repeated")
+                    data[name] = value
+        return Scenario(**{name: setting(name, value) for name, value in data.items()})

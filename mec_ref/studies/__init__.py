@@ -1,0 +1,1 @@
+"""Private: instance suites, comparisons, benchmarks, and the paper's experiments."""

@@ -1,0 +1,1 @@
+"""Private: judging other people's answers and solvers."""

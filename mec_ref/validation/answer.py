@@ -1,0 +1,67 @@
+"""What an answer claims, whatever form it came in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..model import values
+from ..model.allocation import Allocation, as_records
+from ..model.errors import InputError, brief
+from ..model.instance import Instance
+from ..model.records import CHOICE, Records
+from ..model.result import FORMAT, Result
+
+_FIELDS = CHOICE.names or ()
+_OPTIMAL_WORDS = ("optimal", "solved", "success")
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: str = ""
+    choices: Records | None = None
+    energy_j: float | None = None
+    lower_bound_j: float | None = None
+    tol: float | None = None
+    reason: str = ""
+
+    @property
+    def claims_infeasible(self) -> bool:
+        return "infeasible" in self.status
+
+    @property
+    def claims_optimal(self) -> bool:
+        return self.status in _OPTIMAL_WORDS
+
+
+def _optional_number(data: Mapping[str, object], name: str) -> float | None:
+    return None if values.is_absent(data.get(name)) else values.finite(name, data[name])
+
+
+def parse_answer(instance: Instance, given: object) -> Answer:
+    """Raises InputError if the answer is malformed."""
+    data = given.to_dict() if isinstance(given, Result | Allocation) else given
+    if not isinstance(data, Mapping):
+        raise InputError(f"an answer is an allocation, a result or a dictionary, not {brief(data)}")
+    values.require_format(data.get("format", FORMAT), FORMAT)
+    nested = not values.is_absent(data.get("allocation"))
+    values.refuse_misspellings(
+        data, ("status", "energy_j", "allocation", *(() if nested else _FIELDS))
+    )
+    status = "" if values.is_absent(data.get("status")) else data["status"]
+    if not isinstance(status, str):
+        raise InputError(f"status: must be text, such as 'optimal', not {brief(status)}")
+    answer = Answer(status.strip().lower(), reason=str(data.get("reason", ""))[:300])
+    if answer.claims_infeasible or answer.status == "failed":
+        return answer
+    lists = data["allocation"] if nested else data
+    lists = lists.to_dict() if isinstance(lists, Allocation) else lists
+    if not isinstance(lists, Mapping):
+        raise InputError(f"allocation: must hold five named lists, not {brief(lists)}")
+    values.refuse_misspellings(lists, _FIELDS)
+    columns = {"offloaded_bits": instance.offloaded_bits} if instance.offloaded_bits else {}
+    choices = as_records(
+        Allocation.from_dict(columns | {k: lists[k] for k in _FIELDS if k in lists})
+    )
+    if len(choices) != len(instance.users):
+        raise InputError(f"the lists have {len(choices)} entries for {len(instance.users)} users")
+    figures = (_optional_number(data, name) for name in ("energy_j", "lower_bound_j", "tol"))
+    return Answer(answer.status, choices, *figures)

@@ -1,0 +1,97 @@
+"""Checking a saved result again, without solving."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..model import values
+from ..model.allocation import Allocation, Prices, as_records
+from ..model.bound import lower_bound, relative_gap
+from ..model.energy import assess
+from ..model.errors import InputError, ProofError, brief, located, require_known
+from ..model.feasibility import is_feasible
+from ..model.infeasibility import infeasible_result
+from ..model.instance import Instance, as_problem
+from ..model.result import FORMAT, MAX_VIOLATION, STATUSES, Dual, Result
+
+# Another machine's exp() may round differently, and the bound is a difference of larger terms.
+_AGREEMENT = 1e-11
+
+
+def _require_same(name: str, saved: object, found: float | None, unit: float | None = None) -> None:
+    number = None if saved is None else values.real(name, saved)
+    if number is None or found is None:
+        same = number is found
+    else:
+        same = abs(number - found) <= _AGREEMENT * (found if unit is None else unit)
+    if not same:
+        raise ProofError(f"{name} is saved as {number!r}, but works out as {found!r}")
+
+
+def _read(kind: Any, saved: Mapping[str, Any], name: str, users: int) -> Any:
+    if saved.get(name) is None:
+        raise ProofError(f"the result has no {name}")
+    with located(name):
+        part = kind.from_dict(saved[name])
+    if len(as_records(part)) != users:
+        raise ProofError(f"{name}: is for {len(as_records(part))} users, not {users}")
+    return part
+
+
+def verify(saved: Mapping[str, Any]) -> Result:
+    """Rebuild a result from `Result.to_dict`, working out every figure that it claims.
+
+    Raises `ProofError` if the allocation and prices do not give those figures and that status.
+    """
+    if not isinstance(saved, Mapping) or "instance" not in saved:
+        raise InputError(f"must be a saved result with its instance, not {brief(saved)}")
+    values.require_format(saved.get("format"), FORMAT)
+    with located("instance"):
+        instance = Instance.from_dict(saved["instance"])
+    status, tol = saved.get("status"), values.positive("tol", saved.get("tol"))
+    require_known(status, STATUSES, "status")
+    if status == "failed":
+        raise ProofError("a failed result proves nothing")
+    if saved.get("scheme") == "binary":
+        raise ProofError("a binary result rests on a search tree, which is not saved; solve again")
+    label = str(saved.get("method")), saved.get("outer"), tol
+    problem = as_problem(instance)
+    if status == "infeasible":
+        if is_feasible(problem):
+            raise ProofError("the status is infeasible, but the instance is feasible")
+        result = infeasible_result(instance, *label)
+        _require_same("least_deadline_s", saved.get("least_deadline_s"), result.least_deadline_s)
+        return result
+
+    choices = as_records(_read(Allocation, saved, "allocation", len(instance.users)))
+    prices = _read(Prices, saved, "prices", len(instance.users))
+    dual = Dual(as_records(prices), prices.lam, prices.psi)
+    energy, violation, _, _ = assess(*problem, choices)
+    if violation > MAX_VIOLATION:
+        raise ProofError(f"the allocation passes a limit by {violation:.2g}, relative")
+    bound = min(lower_bound(*problem, *dual), energy)
+    gap = relative_gap(energy, bound)
+    _require_same("energy_j", saved.get("energy_j"), energy)
+    _require_same("lower_bound_j", saved.get("lower_bound_j"), bound, unit=energy)
+    _require_same("gap", saved.get("gap"), gap, unit=1.0)
+    _require_same("violation", saved.get("violation"), violation, unit=1.0)
+    if status == "optimal" and gap > tol + min(tol, _AGREEMENT):
+        raise ProofError(f"the status is optimal, but the gap of {gap:.2g} is above tol, {tol:g}")
+    result = Result(instance, str(status), *label, energy, bound, gap, violation, 0, choices, dual)
+    _require_savings(saved.get("savings"), result)
+    return result
+
+
+def _require_savings(saved: object, result: Result) -> None:
+    if saved is None or (savings := result.savings) is None:
+        return
+    with located("savings"):
+        claimed = values.keyed(saved, asdict(savings))
+    for name, amounts in asdict(savings).items():
+        numbers = [values.real(name, entry) for entry in values.as_list(name, claimed[name])]
+        near_zero = 1e-9 * (result.energy_j or math.ulp(0))
+        if len(numbers) != np.size(amounts) or not np.allclose(numbers, amounts, 1e-6, near_zero):
+            raise ProofError(f"savings: {name} does not follow from the prices")
