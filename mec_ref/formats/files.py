@@ -63,9 +63,11 @@ def decode(content: bytes, *, warn_of_code_page: bool = False) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def require_writable(path: PathLike) -> None:
+def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse before the work, not after it."""
     target = Path(path)
+    if any(given and target.resolve() == Path(given).resolve() for given in inputs):
+        raise InputError(f"{path}: is also an input, and would be lost")
     if target.is_dir():
         raise InputError(f"{path}: is a folder")
     if not target.parent.is_dir():

@@ -70,20 +70,21 @@ def solve(
     :param scheme: ``partial``, ``binary`` or ``fixed-frequency``.
     :param cut: the ellipsoid's: ``deep``, ``central`` or ``shallow``.
     :param trace: record the best energy and bound as the iterations go.
-    :param time_limit_s: checked between iterations; past it the result is ``failed``.
+    :param time_limit_s: past it the result is ``failed``. It is checked between iterations,
+        and does not interrupt a single solve by ``structured`` or ECOS.
     """
     require_instance(instance)
     outer, tol = _checked(method, outer, tol)
     require_known(scheme, names.SCHEMES, "scheme")
     require_known(cut, names.CUTS, "cut")
+    limit_s = math.inf if time_limit_s is None else values.positive("time_limit_s", time_limit_s)
     if instance.offloaded_bits is not None:
         outer = None
-    plain = scheme == "partial" and not trace and time_limit_s is None
+    plain = scheme == "partial" and not trace
     if method == "structured" and outer not in names.DESCENTS and plain and batch.is_loaded():
         return batch.solve_instance(instance, tol)
 
     _require_within_reach(instance, method, outer, scheme)
-    limit_s = math.inf if time_limit_s is None else values.positive("time_limit_s", time_limit_s)
     if scheme == "fixed-frequency":
         instance = with_fixed_frequencies(instance)
     started, loading = time.perf_counter(), [0.0]
@@ -154,6 +155,7 @@ def solve_or_fail(
 ) -> Result:
     """As ``solve``, but an instance that is beyond the method is a failed result."""
     outer, tol = _checked(method, outer, tol)
+    outer = outer if instance.offloaded_bits is None else None
     try:
         return solve(instance, method, outer, tol, **options)
     except InputError as error:

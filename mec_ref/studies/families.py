@@ -113,7 +113,7 @@ FAMILIES: dict[str, Callable[[Generator], Instance]] = {
     "single": lambda rng: _paper(rng, users_per_cell=1),
     "many": lambda rng: _paper(rng, users_per_cell=32, antennas=800, server_f_max_hz=163.2e9),
     "busy-server": lambda rng: _loaded(rng, server_f_max_hz=_spread(rng, 8.9e9, 14e9)),
-    "weak-ap": lambda rng: _loaded(rng, server_max_power_w=_spread(rng, 1, 8)),
+    "weak-ap": lambda rng: with_server(_loaded(rng), max_power_w=_spread(rng, 1, 8)),
     "weak-users": _weak_users,
     "extreme-weight": lambda rng: _paper(rng, server_weight=rng.choice([0, 1e-9, 0.5, 1])),
     "idle-users": _idle_users,

@@ -20,7 +20,6 @@ class Answer:
     choices: Records | None = None
     energy_j: float | None = None
     lower_bound_j: float | None = None
-    tol: float | None = None
     reason: str = ""
 
     @property
@@ -63,5 +62,5 @@ def parse_answer(instance: Instance, given: object) -> Answer:
     )
     if len(choices) != len(instance.users):
         raise InputError(f"the lists have {len(choices)} entries for {len(instance.users)} users")
-    figures = (_optional_number(data, name) for name in ("energy_j", "lower_bound_j", "tol"))
-    return Answer(answer.status, choices, *figures)
+    energy_j, lower_bound_j = (_optional_number(data, name) for name in ("energy_j", "lower_bound_j"))
+    return Answer(answer.status, choices, energy_j, lower_bound_j)

@@ -156,7 +156,13 @@ def examine(instance: Instance, given: object, tol: float) -> tuple[Answer, Verd
         answer = parse_answer(instance, given)
     except InputError as error:
         return Answer(), Verdict("malformed", str(error))
-    return answer, judge(instance, answer, tol)
+    verdict = judge(instance, answer, tol)
+    if verdict and isinstance(given, Mapping) and _carries_proof(given):
+        try:
+            verify(given)
+        except (ProofError, InputError) as error:
+            verdict = replace(verdict, kind="false-proof", reason=str(error))
+    return answer, verdict
 
 
 def check(instance: Instance, answer: object, tol: float = DEFAULT_TOL) -> Verdict:
@@ -165,13 +171,7 @@ def check(instance: Instance, answer: object, tol: float = DEFAULT_TOL) -> Verdi
     An answer never fails for differing from ours: only its energy and the limits count.
     """
     require_instance(instance)
-    _, verdict = examine(instance, answer, checked_tolerance(tol))
-    if verdict and isinstance(answer, Mapping) and _carries_proof(answer):
-        try:
-            verify(answer)
-        except (ProofError, InputError) as error:
-            return replace(verdict, kind="false-proof", reason=str(error))
-    return verdict
+    return examine(instance, answer, checked_tolerance(tol))[1]
 
 
 def _carries_proof(answer: Mapping[str, Any]) -> bool:

@@ -1,0 +1,78 @@
+"""One table, in each of the forms that people paste it into. Text in cells stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from tabulate import tabulate
+
+FORMATS = ("terminal", "rst", "markdown", "latex", "csv")
+_STYLES = {"terminal": "simple", "rst": "rst", "markdown": "pipe", "latex": "latex_booktabs"}
+_MARKUP = {"rst": r"[\\`*|_<>\[\]]|^[-+#.:>](?=[ .])", "markdown": r"[\\`*|_<>\[\]&$~]"}
+_FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?[%×]?|[\d/]+|-|-?inf|")
+_LATEX_SYMBOLS = {"µ": r"$\mu$", "×": r"$\times$", "|": r"\textbar{}", "[": "{[}"}
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+
+
+def printable(text: str) -> str:
+    """On one line, and without the control codes that terminals obey and XML forbids."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def number(value: float | None, spec: str = ".3g", factor: float = 1.0) -> str:
+    return "-" if value is None or value != value else format(value * factor, spec)
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None or seconds != seconds:
+        return "-"
+    factor, unit = (1e6, "µs") if seconds < 999.5e-6 else (1e3, "ms") if seconds < 0.9995 else (1, "s")
+    return f"{seconds * factor:.3g} {unit}"
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    def inert(cell: object) -> object:
+        """A spreadsheet would run text that starts like a formula."""
+        if not isinstance(cell, str):
+            return cell
+        text = printable(cell)
+        return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not _FIGURE.fullmatch(text) else text
+
+    csv.writer(output := io.StringIO(), lineterminator="\n").writerows(map(inert, row) for row in rows)
+    return output.getvalue()
+
+
+def _escaped(text: str, form: str) -> str:
+    text = printable(text)
+    return re.sub(_MARKUP[form], r"\\\g<0>", text) if form in _MARKUP else text
+
+
+def is_figures(table: Table, column: int) -> bool:
+    return all(_FIGURE.fullmatch(re.sub(r" [µm]?s$", "", row[column])) for row in table.rows)
+
+
+def render(table: Table, form: str = "terminal") -> str:
+    if form == "csv":
+        return csv_text([[table.title], table.headings, *table.rows])
+    body = tabulate(
+        [[_escaped(cell, form) for cell in row] for row in table.rows],
+        [_escaped(heading, form) for heading in table.headings],
+        tablefmt=_STYLES[form],
+        disable_numparse=True,
+        colalign=["right" if is_figures(table, n) else "left" for n in range(len(table.headings))]
+        if table.rows
+        else None,
+    )
+    title, note = _escaped(table.title, form), _escaped(table.note, form)
+    if form == "latex":
+        body = re.sub("|".join(map(re.escape, _LATEX_SYMBOLS)), lambda m: _LATEX_SYMBOLS[m[0]], body)
+        title, note = (text and f"% {text}" for text in (title, note))
+    return "\n\n".join(filter(None, (title, body, note))) + "\n"

@@ -1,0 +1,149 @@
+"""Naming the slip behind a set of failures, where the evidence allows it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.allocation import as_columns
+from ..model.energy import run_time
+from ..model.errors import MecRefError
+from .outcomes import Outcome
+from .slips import BROKEN_LIMITS, ROUNDED, UPLOAD, Hypothesis, hypotheses
+from .verdict import Verdict, judge
+
+# A slip is named only if it explains this share of the wrong answers, and spares as many right ones.
+_SHARE = 0.85
+
+
+class Diagnosis(NamedTuple):
+    slip: str
+    evidence: str
+
+
+def _error(outcome: Outcome, verdict: Verdict) -> float:
+    """How wrong an answer is, as one relative figure."""
+    if verdict.violation is None:
+        return 0.0 if verdict else 1.0
+    claimed, actual = outcome.answer.energy_j, verdict.energy_j
+    misreport = abs(claimed / actual - 1) if claimed is not None and actual else 0.0
+    return max(verdict.violation, verdict.gap or 0.0, misreport)
+
+
+def _fits(hypothesis: Hypothesis, outcome: Outcome, tol: float) -> bool:
+    """Right under the hypothesis, or a hundred times less wrong: solvers are not exact."""
+    try:
+        verdict = judge(*hypothesis.reading(outcome.instance, outcome.answer), tol)
+    except MecRefError:  # the reading makes no sense for this instance
+        return False
+    allowed = tol if outcome.verdict else min(_error(outcome, outcome.verdict) / 100, 1e-3)
+    return verdict.passed or _error(outcome, verdict) <= allowed
+
+
+def _support(outcomes: Sequence[Outcome], test: Callable[[Outcome], bool]) -> int:
+    """How many pass the test; 0 as soon as too many have not."""
+    misses = 0
+    for outcome in outcomes:
+        misses += not test(outcome)
+        if misses > (1 - _SHARE) * len(outcomes):
+            return 0
+    return len(outcomes) - misses
+
+
+def _by_reading(wrong: Sequence[Outcome], right: Sequence[Outcome], tol: float) -> list[Diagnosis]:
+    best: dict[str, tuple[int, str]] = {}
+    for hypothesis in hypotheses():
+
+        def test(outcome: Outcome, hypothesis: Hypothesis = hypothesis) -> bool:
+            return _fits(hypothesis, outcome, tol)
+
+        count = _support(wrong, test)
+        if count > best.get(hypothesis.slip, (0, ""))[0] and (not right or _support(right, test)):
+            best[hypothesis.slip] = count, hypothesis.condition
+    return [
+        Diagnosis(slip, f"{count} of {len(wrong)} wrong answers are right {condition}")
+        for slip, (count, condition) in best.items()
+    ]
+
+
+def _ignores_upload(outcome: Outcome, tol: float) -> bool:
+    """Each late user's computing alone fills the deadline, or fits in it at the floor."""
+    late = [excess.user for excess in outcome.verdict.violations if excess.limit == "local_deadline"]
+    choices = outcome.answer.choices
+    if not late or choices is None:
+        return False
+    for i in late:
+        user, choice = outcome.instance.users[i or 0], choices[i]
+        cycles = user.cycles_per_bit * (user.bits - choice["offloaded_bits"])
+        share = run_time(cycles, choice["local_freq_hz"]) / outcome.instance.deadline_s
+        at_floor = choice["local_freq_hz"] <= 1.001 * user.f_min_hz
+        # With w = 1 a CPU costs nothing, so it may run at any speed.
+        may_idle = at_floor or outcome.instance.server_weight == 1
+        if share > 1 + tol or (share < 1 - max(tol, 1e-4) and not may_idle):
+            return False
+    # Lateness as small as that test's own tolerance shows nothing.
+    return (outcome.verdict.violation or 0) > 1e-3
+
+
+def _by_symptom(wrong: Sequence[Outcome], tol: float) -> Iterator[Diagnosis]:
+    allocated = [outcome for outcome in wrong if outcome.answer.choices is not None]
+    if len(allocated) < len(wrong) / 2:
+        return
+    of = f"of {len(allocated)} wrong allocations"
+    if count := _support(allocated, lambda outcome: _ignores_upload(outcome, tol)):
+        yield Diagnosis(UPLOAD, f"in {count} {of}, c·q/f_u alone meets T_d, but not with t_u added")
+    for slip, limits in BROKEN_LIMITS.items():
+
+        def breaks_only(outcome: Outcome, limits: set[str] = limits) -> bool:
+            broken = {excess.limit for excess in outcome.verdict.violations}
+            return bool(broken) and broken <= limits and (outcome.verdict.violation or 0) > 1e-3
+
+        # Other slips also break these limits now and then, so one case is no evidence.
+        if (count := _support(allocated, breaks_only)) >= 3:
+            yield Diagnosis(slip, f"{count} {of} break {' or '.join(sorted(limits))} and nothing else")
+
+
+def _by_digits(wrong: Sequence[Outcome]) -> Iterator[Diagnosis]:
+    """All numbers are short, and the errors are of the size of the last digit."""
+    allocated = [(o, o.answer.choices) for o in wrong if o.answer.choices is not None]
+    if len(allocated) < _SHARE * len(wrong):
+        return
+    columns = as_columns(np.concatenate([choices for _, choices in allocated]))
+    written = {
+        name: [Decimal(repr(x)).normalize().as_tuple() for x in column.tolist() if x]
+        for name, column in columns.items()
+    }
+    digits = max((len(number.digits) for column in written.values() for number in column), default=0)
+    decimals = max((-int(n.exponent) for column in written.values() for n in column), default=0)
+
+    def within_digits(outcome: Outcome) -> bool:
+        return _error(outcome, outcome.verdict) <= 20 * 10.0 ** (1 - digits)
+
+    def within_decimals(outcome: Outcome) -> bool:
+        assert outcome.answer.choices is not None
+        times = [t for name in ("uplink_time_s", "downlink_time_s") for t in outcome.answer.choices[name]]
+        sent = outcome.answer.choices["offloaded_bits"].tolist() * 2
+        shortest = min((t for t, bits in zip(times, sent, strict=True) if bits > 0), default=np.inf)
+        return bool(_error(outcome, outcome.verdict) * shortest <= 20 * 10.0**-decimals) or not shortest
+
+    outcomes = [outcome for outcome, _ in allocated]
+    for applies, test, length in (
+        (3 <= digits <= 8, within_digits, f"{digits} significant digits"),
+        (digits > 8 and 3 <= decimals <= 10, within_decimals, f"{decimals} decimals"),
+    ):
+        if applies and (count := _support(outcomes, test)):
+            evidence = f"no number has more than {length}, which accounts for {count} of {len(wrong)} errors"
+            yield Diagnosis(ROUNDED, f"{evidence}; save 17 significant digits")
+
+
+def diagnose(outcomes: Sequence[Outcome], tol: float) -> Diagnosis | None:
+    """The one slip that fits; None if none does, or more than one."""
+    answered = [o for o in outcomes if o.answer.choices is not None or o.answer.claims_infeasible]
+    wrong = [outcome for outcome in answered if not outcome.verdict]
+    right = [outcome for outcome in answered if outcome.verdict]
+    # Nearly any slip of units makes every instance infeasible, so bare claims show nothing.
+    if all(outcome.answer.choices is None for outcome in wrong):
+        return None
+    fitting = _by_reading(wrong, right, tol) or [*_by_digits(wrong)] or [*_by_symptom(wrong, tol)]
+    return fitting[0] if len(fitting) == 1 else None

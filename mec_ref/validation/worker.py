@@ -1,0 +1,75 @@
+"""The process in which a user's function runs. It trades one line of JSON for another."""
+
+import importlib
+import importlib.util
+import json
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from ..model.errors import describe
+from ..model.instance import Instance
+
+
+def _load(spec: str) -> Callable[[Instance], object]:
+    source, _, name = spec.rpartition(":")
+    if source.endswith(".py"):
+        path = Path(source).resolve(strict=True)
+        sys.path.insert(0, str(path.parent))  # as if the file were run as a script
+        found = importlib.util.spec_from_file_location("_user_solver", path)
+        assert found is not None and found.loader is not None  # noqa: PT018
+        module = sys.modules[found.name] = importlib.util.module_from_spec(found)
+        found.loader.exec_module(module)
+    else:
+        sys.path.insert(0, str(Path.cwd()))
+        module = importlib.import_module(source)
+    function: Callable[[Instance], object] = attrgetter(name)(module)
+    if not callable(function):
+        raise TypeError(f"{name} is not a function")
+    return function
+
+
+def _plain(value: Any) -> object:
+    for method in ("to_dict", "tolist"):
+        if hasattr(value, method):
+            return getattr(value, method)()
+    return dict(value) if isinstance(value, Mapping) else repr(value)
+
+
+def _failure(error: BaseException) -> dict[str, str]:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return {"error": f"{describe(error)} ({Path(frame.filename).name}, line {frame.lineno})"}
+
+
+def main(spec: str) -> None:
+    # The pipes move aside, so that nothing the solver prints or reads can touch them.
+    requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def reply(message: Mapping[str, object]) -> None:
+        print(json.dumps(message, default=_plain, skipkeys=True), file=replies, flush=True)
+
+    try:
+        function = _load(spec)
+    except Exception as error:
+        reply({"error": describe(error)})
+        return
+    reply({})
+    for line in requests:
+        instance = Instance.from_dict(json.loads(line))
+        try:
+            started = time.perf_counter()
+            answer = function(instance)
+            reply({"time_s": time.perf_counter() - started, "answer": answer})
+        except Exception as error:
+            reply(_failure(error))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
