@@ -12,7 +12,7 @@ FORMATS = ("terminal", "rst", "markdown", "latex", "csv")
 _STYLES = {"terminal": "simple", "rst": "rst", "markdown": "pipe", "latex": "latex_booktabs"}
 _MARKUP = {"rst": r"[\\`*|_<>\[\]]|^[-+#.:>](?=[ .])", "markdown": r"[\\`*|_<>\[\]&$~]"}
 _FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?[%×]?|[\d/]+|-|-?inf|")
-_LATEX_SYMBOLS = {"µ": r"$\mu$", "×": r"$\times$", "|": r"\textbar{}", "[": "{[}"}
+_LATEX_SYMBOLS = {"µ": r"$\mu$", "×": r"$\times$", "|": r"\textbar{}", "[": "{[}", "÷": r"$\div$"}
 
 
 class Table(NamedTuple):

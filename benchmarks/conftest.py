@@ -1,0 +1,1 @@
+from mec_ref.benchmarking.hooks import *  # noqa: F403

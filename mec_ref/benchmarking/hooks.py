@@ -1,0 +1,92 @@
+"""The suite's options and fixtures, as a pytest plugin."""
+
+import importlib.metadata
+import importlib.util
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+from ..solvers.structured.batch import core_count
+from ..validation.runners import Runner, open_runner
+from .plan import IPOPT, OWN, Plan, contenders
+
+_PACKAGES = ("mec_ref", "numba", "numpy", "scipy", "cvxpy", "clarabel", "ecos", "scs", "casadi")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("mec_ref benchmarks").addoption
+    add("--quick", action="store_true", help="fewer instances and rounds")
+    add("--solver", help="time your own as well: module:function or file.py:function")
+    add("--command", help="or your own program, as for mec-ref validate")
+    add("--files", choices=("json", "mat"), default="json", help="the program's files")
+
+
+def own_solver_name(config: pytest.Config) -> str | None:
+    name: str | None = config.getoption("solver") or config.getoption("command")
+    return name
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """A test lists the axes that it wants as arguments."""
+    plan, wanted = Plan(metafunc.config.getoption("quick")), metafunc.fixturenames
+    extras = [IPOPT] * bool(importlib.util.find_spec("casadi")) + [OWN] * bool(own_solver_name(metafunc.config))
+    axes: dict[str, list[Any]] = {
+        "p2_case": plan.cases("P2") if "p2_case" in wanted else [],
+        "p_case": plan.cases("P") if "p_case" in wanted else [],
+        "precision_case": plan.precision_cases() if "precision_case" in wanted else [],
+        "users": plan.sizes,
+        "draw": list(plan.draws),
+        "inner": contenders("P2", extras),
+        "nested": contenders("P", extras),
+    }
+
+    def name(value: Any) -> str:
+        return "+".join(filter(None, value)) if isinstance(value, tuple) else str(getattr(value, "name", value))
+
+    # Solvers vary fastest, so that those compared are measured side by side.
+    for axis, entries in axes.items():
+        if axis in wanted:
+            metafunc.parametrize(axis, entries, ids=name)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_benchmark_update_machine_info(machine_info: dict[str, Any]) -> None:
+    versions = {}
+    for package in _PACKAGES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[package] = importlib.metadata.version(package)
+    machine_info.update(versions=versions, cores=core_count(), library_threads=1)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread() -> Iterator[None]:
+    # The limit reaches libraries that are loaded; the variables reach the rest, and children.
+    with threadpool_limits(1), pytest.MonkeyPatch.context() as patch:
+        for variable in _THREAD_VARIABLES:
+            patch.setenv(variable, "1")
+        yield
+
+
+@pytest.fixture(scope="session")
+def plan(pytestconfig: pytest.Config) -> Plan:
+    return Plan(pytestconfig.getoption("quick"))
+
+
+@pytest.fixture(scope="session")
+def own_runner(pytestconfig: pytest.Config, plan: Plan, one_thread: None) -> Iterator[Runner | None]:
+    if not own_solver_name(pytestconfig):
+        yield None
+        return
+    function, command, files = map(pytestconfig.getoption, ("solver", "command", "files"))
+    with open_runner(function, command, files, 5 * plan.time_limit_s) as runner:
+        yield runner
+
+
+@pytest.fixture(scope="session")
+def too_slow() -> dict[str, int]:
+    """For each solver, the K at which it passed the time limit."""
+    return {}

@@ -1,0 +1,78 @@
+"""The outside baseline: IPOPT, through CasADi, on (P) in the paper's own variables.
+
+That form is not convex. Power limits are added where the instance has them, and variables are
+scaled to about 1, as a careful user would. Nothing here comes from our solvers.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import import_extra
+from ..model.instance import Instance, as_problem
+from ..model.records import CELL, USER
+
+_SHORTEST = 1e-9  # times are divided by, so they stay above this share of the deadline
+
+
+@functools.lru_cache(maxsize=64)
+def _solver(count: int, tol: float) -> Any:
+    ca = import_extra("casadi", "ipopt")
+    cell = {name: ca.SX.sym(name) for name in CELL.names or ()}
+    user = {name: ca.SX.sym(name, count) for name in USER.names or ()}
+    unit_j, per_watt = ca.SX.sym("unit_j"), ca.SX.sym("per_watt")
+    share, t_up, t_down, f_u, f_m = (ca.SX.sym(f"x{n}", count) for n in range(5))
+    t1, t2, t3 = phases = [ca.SX.sym(f"T{n}") for n in range(3)]
+    deadline, w = cell["deadline_s"], cell["server_weight"]
+    s = share * user["bits"]
+    kept, sent = user["cycles_per_bit"] * (user["bits"] - s), cell["cycles_per_bit"] * s
+    local_hz, server_hz = f_u * user["f_max_hz"], f_m * cell["f_max_hz"]
+    p_up = user["uplink_noise_w"] * ca.expm1(cell["rho_up"] * s / (deadline * t_up))
+    p_down = user["downlink_noise_w"] * ca.expm1(cell["rho_down"] * s / (deadline * t_down))
+    energy = (1 - w) * ca.sum1(deadline * t_up * p_up + user["kappa"] * kept * local_hz**2)
+    energy += w * ca.sum1(deadline * t_down * p_down + cell["kappa"] * sent * server_hz**2)
+    limits = ca.vertcat(
+        t1 + t2 + t3 - 1,
+        kept / (deadline * local_hz) + t_up - 1,
+        t_up - t1,
+        sent / (deadline * server_hz) - t2,
+        t_down - t3,
+        ca.sum1(f_m) - 1,
+        cell["rho_up"] * s / (deadline * user["top_nats"]) - t_up,
+        ca.sum1(p_down) * per_watt - 1,
+    )
+    program = {
+        "x": ca.vertcat(share, t_up, t_down, f_u, f_m, *phases),
+        "p": ca.vertcat(*cell.values(), *user.values(), unit_j, per_watt),
+        "f": energy / unit_j,
+        "g": limits,
+    }
+    options = {"print_level": 0, "sb": "yes", "tol": tol / 10, "bound_relax_factor": 0, "max_iter": 500}
+    return ca.nlpsol("P", "ipopt", program, {"ipopt": options, "print_time": False, "show_eval_warnings": False})
+
+
+def solve_with_ipopt(instance: Instance, tol: float) -> dict[str, Any]:
+    cell, users = as_problem(instance)
+    count, deadline, budget = len(users), instance.deadline_s, instance.server.f_max_hz
+    solver = _solver(count, tol)
+    ones, least = np.ones(count), np.full(count, _SHORTEST)
+    floors = [users["f_min_hz"] / users["f_max_hz"], ones * cell["f_min_hz"] / budget]
+    data = np.concatenate([cell.item(), *(users[name] for name in USER.names or ())])
+    data = np.nan_to_num(data, posinf=1e30)
+    bounds = {"lbx": np.concatenate([0 * ones, least, least, *np.maximum(floors, least), [0] * 3]), "ubx": 1}
+    start = np.concatenate([0.6 * ones, ones / 3, ones / 3, ones, ones / count, [1 / 3] * 3])
+    per_watt = 1 / cell["max_power_w"]
+    unit_j = float(solver.get_function("nlp_f")(start, [*data, 1, per_watt])) or 1.0
+    solution = solver(x0=start, p=[*data, unit_j, per_watt], ubg=0, **bounds)
+    share, t_up, t_down, f_u, f_m = solution["x"].full().ravel()[:-3].reshape(5, count)
+    stats = solver.stats()
+    return {
+        "status": "optimal" if stats["return_status"] == "Solve_Succeeded" else "unsure",
+        "inner_iterations": stats["iter_count"],
+        "offloaded_bits": share * users["bits"],
+        "uplink_time_s": t_up * deadline,
+        "downlink_time_s": t_down * deadline,
+        "local_freq_hz": f_u * users["f_max_hz"],
+        "server_freq_hz": f_m * budget,
+    }

@@ -1,0 +1,94 @@
+"""Timing a call with pytest-benchmark, and judging every answer that it gave."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ..formats.benchmarks import FORMAT
+from ..model.instance import Instance
+from ..model.result import Result
+from ..validation.answer import Answer
+from ..validation.outcomes import Outcome
+from ..validation.runners import Reply
+from ..validation.verdict import Verdict, examine
+from .plan import Plan
+
+_MOST_ROUNDS = 40
+
+
+class Judged(NamedTuple):
+    outcome: Outcome
+    iterations: int | None
+    own_time_s: float | None
+
+
+def judged(instance: Instance, given: object, tol: float) -> Judged:
+    iterations = own_time_s = None
+    if isinstance(given, Reply):
+        if given.trouble:
+            return Judged(Outcome(instance, Answer(), Verdict(given.trouble, given.reason)), None, None)
+        given, own_time_s = given.answer, given.time_s
+    elif isinstance(given, Result):
+        iterations, own_time_s = given.inner_iterations, given.backend_time_s
+    if isinstance(given, Mapping) and isinstance(given.get("inner_iterations"), int):
+        iterations = given["inner_iterations"]
+    return Judged(Outcome(instance, *examine(instance, given, tol)), iterations, own_time_s)
+
+
+def timed(benchmark: Any, call: Callable[[], Any], plan: Plan) -> list[Any]:
+    """The answers of all timed rounds. An untimed call comes first, to compile and to size them."""
+    rounds = 1
+    if not benchmark.disabled:
+        started = time.perf_counter()
+        call()
+        once_s = time.perf_counter() - started
+        rounds = min(max(int(plan.timing_budget_s / once_s), 3 if once_s < 0.3 else 1), _MOST_ROUNDS)
+    answers: list[Any] = []
+    benchmark.pedantic(lambda: answers.append(call()), rounds=rounds)
+    return answers
+
+
+def _worst(figures: Iterable[float | None]) -> float | None:
+    worst = max((math.inf if figure is None else figure for figure in figures), default=math.inf)
+    return worst if math.isfinite(worst) else None
+
+
+def _median(figures: Iterable[float | None]) -> float | None:
+    known = [figure for figure in figures if figure is not None]
+    return statistics.median(known) if known else None
+
+
+def record(benchmark: Any, answers: list[Judged], nominal_tol: float, **labels: object) -> dict[str, Any]:
+    """Put the worst of the judgements into ``extra_info``, and return that."""
+    verdicts = [answer.outcome.verdict for answer in answers]
+    gap, violation = _worst(v.gap for v in verdicts), _worst(v.violation for v in verdicts)
+    # A status is held to what the solver was asked for, not to the benchmark's own target.
+    claims = [
+        answer.outcome.truthful or _meets(answer.outcome.verdict, nominal_tol)
+        for answer in answers
+        if answer.outcome.truthful is not None
+    ]
+    benchmark.group = labels["group"]
+    info: dict[str, Any] = benchmark.extra_info
+    info.update(
+        labels,
+        format=FORMAT,
+        tol=nominal_tol,
+        status=answers[-1].outcome.answer.status,
+        verdict=next((verdict.kind for verdict in verdicts if not verdict), "pass"),
+        solved=all(verdicts),
+        truthful=all(claims) if claims else None,
+        gap=gap,
+        violation=violation,
+        iterations=_median(answer.iterations for answer in answers),
+        own_time_s=_median(answer.own_time_s for answer in answers),
+    )
+    return info
+
+
+def _meets(verdict: Verdict, tol: float) -> bool:
+    if verdict.kind not in ("suboptimal", "violates") or verdict.gap is None:
+        return False
+    return max(verdict.gap, verdict.violation or 0.0) <= tol
