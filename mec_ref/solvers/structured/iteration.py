@@ -22,7 +22,7 @@ from .state import (
     Z_WORK,
     Workspace,
 )
-from .step import advance, weigh_rows
+from .step import arrive, find_step
 
 # (first gap, caution). The second attempt is for prices far above the energy, which occur within
 # a hair of the shortest deadline.
@@ -36,7 +36,7 @@ def _read_off(cell: Record, users: Records, space: Workspace) -> tuple[float, fl
     """Turn the iterate into a trial split and its multipliers into prices; return λ and ψ."""
     rows = space.rows
     lam, psi = rows[BUDGET].multiplier, rows[TRANSMIT].multiplier
-    if not rows[BUDGET].used:  # with no spare frequency, any λ this large will do
+    if not lam:  # with no spare frequency, any λ this large will do
         for k in range(space.core.count):
             lam = max(lam, rows[SHARED_ROWS + USER_ROWS * k + Y_WORK].multiplier)
     for k in range(space.core.count):
@@ -103,8 +103,9 @@ def _iterate(
     core, offloaders, rows, trace = space.core, space.offloaders, space.rows, space.trace
     for first_gap, caution in _ATTEMPTS:
         used = start(cell, users, core, offloaders, rows, first_gap)
+        primal = dual = 0.0
         for step in range(_STEPS_PER_ATTEMPT):
-            total = weigh_rows(core, rows)
+            total = arrive(cell, users, core, offloaders, rows, primal, dual)
             if not total < math.inf:
                 break
             near = total <= max(tol / 2, 1e-10) * core.energy
@@ -115,7 +116,7 @@ def _iterate(
                 trace[summary.steps, 1] = summary.lower_bound_j
             if near and summary.gap <= tol / 2:
                 return
-            advance(cell, users, core, offloaders, rows, used, total, caution)
+            primal, dual = find_step(cell, users, core, offloaders, rows, used, total, caution)
             summary.steps += 1
         if summary.gap <= tol:
             return

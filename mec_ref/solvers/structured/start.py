@@ -8,7 +8,8 @@ from ...model.curves import time_value
 from ...model.feasibility import fastest_finish, split_range, top_upload_time
 from ...model.instance import ROUNDING
 from ...model.records import Record, Records
-from .newton import linearise
+from .core import clear_step
+from .derivatives import clear_sums, differentiate
 from .state import (
     BUDGET,
     DEADLINE,
@@ -100,9 +101,10 @@ def _start_variables(cell: Record, users: Records, core: Record, offloaders: Rec
 @compiled
 def _set_row(row: Record, room: float, least_slack: float, used: bool) -> None:
     """``room`` is −g. A row with less than ``least_slack`` starts with a residual."""
-    row.used, row.multiplier = 1.0 if used else 0.0, 0.0
+    row.multiplier = 1.0 if used else 0.0
     row.slack = max(abs(room), least_slack) if used else 1.0
     row.residual = row.slack - room if used else 0.0
+    row.d_slack = row.force = 0.0
 
 
 @compiled
@@ -116,7 +118,7 @@ def start(
     """
     _start_variables(cell, users, core, offloaders)
     has_y = cell.spare_hz > ROUNDING * cell.f_max_hz
-    above_floor = 0.0
+    clear_sums(core)
     for k in range(core.count):
         o, row = offloaders[k], SHARED_ROWS + USER_ROWS * k
         user = users[o.index]
@@ -137,21 +139,21 @@ def start(
             o.y = o.server_rate = 0.0
         served = o.y + cell.f_min_hz * core.t2
         _set_row(rows[row + Y_WORK], served - sent, 0.0 if has_y else 0.25 * served, True)
-        above_floor += o.y
+        differentiate(cell, user, core, o, 0.0)
+        o.ds = o.dt = o.dz = o.dy = 0.0
     _set_row(rows[SERVER_TIME], core.t2, 0.0, True)
     _set_row(rows[DOWNLINK_TIME], core.t3, 0.0, True)
     _set_row(
-        rows[BUDGET], cell.spare_hz * core.t2 - above_floor, 0.25 * cell.f_max_hz * core.t2, has_y
+        rows[BUDGET], cell.spare_hz * core.t2 - core.y_sum, 0.25 * cell.f_max_hz * core.t2, has_y
     )
-    _set_row(rows[TRANSMIT], 0.0, 0.0, cell.max_power_w < math.inf)
-    linearise(cell, users, core, offloaders, rows)
-    if rows[TRANSMIT].used:
-        _set_row(rows[TRANSMIT], -rows[TRANSMIT].residual, 0.25 * cell.max_power_w * core.t3, True)
+    limit = cell.max_power_w * core.t3
+    _set_row(rows[TRANSMIT], limit - core.radiated, 0.25 * limit, limit < math.inf)
     size, used = SHARED_ROWS + USER_ROWS * core.count, 0
     for j in range(size):
-        used += int(rows[j].used)
-    core.clock = 0.0
+        used += rows[j].multiplier > 0
     mu = first_gap * core.energy / used
     for j in range(size):
-        rows[j].multiplier = mu * rows[j].used / rows[j].slack
+        rows[j].multiplier *= mu / rows[j].slack
+    core.clock = 0.0
+    clear_step(core)
     return used

@@ -31,36 +31,35 @@ USER_ROWS = 9
 LAM, PSI, T1, T2, T3, CLOCK = range(6)
 CORE_SIZE = 6
 
+# Large cells are limited by memory traffic, so these records hold no more than they must.
 OFFLOADER = np.dtype(
     [
         ("index", np.int64),
         *record_type(
             # constants; free is 0 where s is given
             "free upload_time top_cycle_time up_weight local_weight"
-            # variables, rates (the CPUs' are above the floor), and the steps of both
-            " s t z y up_rate local_rate server_rate down_rate"
-            " ds dt dz dy d_up_rate d_local_rate d_server_rate d_down_rate"
+            # variables, their steps, and the rates (those of the CPUs are above the floor)
+            " s t z y ds dt dz dy up_rate local_rate server_rate down_rate"
             # each energy's slope in work, saving per second, and curvature, at the present rate
             " up_slope up_saving up_curve local_slope local_saving local_curve"
             " server_slope server_saving server_curve down_slope down_saving down_curve"
-            # work − rate × duration, which a step must close
-            " up_miss local_miss server_miss down_miss"
-            # the elimination: inverse pivots, how each variable follows later ones, and constant parts
+            # the elimination: inverse pivots, and how each variable follows later ones
             " z_inverse z_by_s z_by_t t_inverse t_by_s t_by_t1 y_inverse y_by_s y_by_t2"
-            " s_inverse s_by_t1 s_by_t2 s_by_t3 s_by_lam s_by_psi s_base t_base z_base y_base"
+            " s_inverse s_by_t1 s_by_t2 s_by_t3 s_by_lam s_by_psi"
         ).descr,
     ]
 )
 
-# g + slack = residual. ``force`` is the multiplier that a step of zero would give.
-# ``used`` is 0 for a row that does not apply; such a row keeps slack 1 and multiplier 0.
-ROW = record_type("used slack multiplier residual inverse_slack weight force d_slack d_multiplier")
+# g + slack = residual. A row that does not apply has multiplier 0. ``force`` is the multiplier
+# after a full step: first for a step of zero, and then for the step that was found.
+ROW = record_type("slack multiplier residual inverse_slack force d_slack")
 
-# horizon is T1 + T2 + T3. miss is the energy at stake in rates that lag behind work/duration.
+# horizon is T1 + T2 + T3. lag is the energy at stake in rates that are not yet work/duration.
+# The sums over users are of y, of the downlink's energy, and of its saving per second.
 CORE = np.dtype(
     [
         ("count", np.int64),
-        *record_type("t1 t2 t3 horizon clock energy miss transmit_by_t3").descr,
+        *record_type("t1 t2 t3 horizon clock energy lag y_sum radiated down_saving").descr,
         ("matrix", np.float64, (CORE_SIZE, CORE_SIZE)),
         ("step", np.float64, (CORE_SIZE,)),
     ]

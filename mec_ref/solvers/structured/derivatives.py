@@ -1,0 +1,68 @@
+"""One user's energies to second order, at its present rates."""
+
+import math
+
+from ...model.compiled import compiled
+from ...model.curves import time_value
+from ...model.records import Record
+
+
+@compiled
+def _radio_terms(weight: float, x: float, duration: float) -> tuple[float, float, float]:
+    """The slope, saving and curvature of duration·weight·(eˣ − 1)."""
+    growth = math.exp(x) - 1
+    slope = weight * (growth + 1)
+    return slope, weight * time_value(x, growth), slope / duration
+
+
+@compiled
+def _cpu_terms(
+    weight: float, floor: float, rate: float, duration: float
+) -> tuple[float, float, float]:
+    """The same for duration·weight·f·(f² − floor²), the energy above the floor's; f = floor + rate."""
+    f = floor + rate
+    return (
+        weight * (3 * f * f - floor * floor),
+        weight * rate * rate * (2 * f + floor),
+        6 * weight * f / duration,
+    )
+
+
+@compiled
+def misses(cell: Record, core: Record, o: Record) -> tuple[float, float, float, float]:
+    """work − rate × duration for the uplink, the user's CPU, the server and the downlink."""
+    return (
+        cell.rho_up * o.s - o.up_rate * o.t,
+        o.z - o.local_rate * (cell.deadline_s - o.t),
+        o.y - o.server_rate * core.t2,
+        cell.rho_down * o.s - o.down_rate * core.t3,
+    )
+
+
+@compiled
+def differentiate(cell: Record, user: Record, core: Record, o: Record, psi: float) -> None:
+    """Store the offloader's derivatives, and add it to the core's sums."""
+    w, floor, span = cell.server_weight, cell.f_min_hz, cell.deadline_s - o.t
+    o.up_slope, o.up_saving, o.up_curve = _radio_terms(o.up_weight, o.up_rate, o.t)
+    o.down_slope, o.down_saving, o.down_curve = _radio_terms(user.downlink_noise_w, o.down_rate, core.t3)
+    o.local_slope, o.local_saving, o.local_curve = _cpu_terms(o.local_weight, user.f_min_hz, o.local_rate, span)
+    o.server_slope, o.server_saving, o.server_curve = _cpu_terms(w * cell.kappa, floor, o.server_rate, core.t2)
+    up, local, server, down = misses(cell, core, o)
+    lag = o.up_curve * up**2 + o.local_curve * local**2
+    core.lag += lag + o.server_curve * server**2 + (w + psi) * o.down_curve * down**2
+
+    # An energy's tangent is slope × work − saving × duration.
+    radiated = o.down_slope * cell.rho_down * o.s - o.down_saving * core.t3
+    energy = w * radiated + o.up_slope * cell.rho_up * o.s - o.up_saving * o.t
+    energy += o.local_slope * o.z - o.local_saving * span
+    energy += o.server_slope * o.y - o.server_saving * core.t2
+    energy += o.local_weight * user.f_min_hz**2 * user.cycles_per_bit * (user.bits - o.s)
+    core.energy += energy + w * cell.kappa * floor**2 * cell.cycles_per_bit * o.s
+    core.y_sum += o.y
+    core.radiated += radiated
+    core.down_saving += o.down_saving
+
+
+@compiled
+def clear_sums(core: Record) -> None:
+    core.energy = core.lag = core.y_sum = core.radiated = core.down_saving = 0.0
