@@ -72,6 +72,7 @@ def compiled(function: Kernel) -> Kernel:
             error_model="numpy",
             fastmath={"contract"},
             no_cfunc_wrapper=True,
+            forceinline=True,
             _nrt=False,
         )(function)
     finally:

@@ -87,6 +87,7 @@ class Result:
     setup_time_s: float = 0.0
     backend_time_s: float | None = None
     inner_time_s: float | None = None
+    outer_time_s: float | None = None
     outer_iterations: int = 0
     scheme: str = "partial"
     reason: str = ""
@@ -129,7 +130,7 @@ class Result:
 _PLAIN_FIELDS = (
     *("status", "energy_j", "lower_bound_j", "gap", "violation", "reason", "least_deadline_s"),
     *("method", "outer", "scheme", "tol", "outer_iterations", "inner_iterations"),
-    *("setup_time_s", "solve_time_s", "backend_time_s", "inner_time_s"),
+    *("setup_time_s", "solve_time_s", "backend_time_s", "inner_time_s", "outer_time_s"),
 )
 
 

@@ -36,7 +36,8 @@ class Run(Certificate):
         self.inner_iterations = self.outer_iterations = 0
         self.setup_time_s = 0.0
         self.backend_time_s: float | None = None
-        self.inner_time_s = 0.0
+        # A descent's time in its inner solver, and in a bound that is no part of the algorithm.
+        self.inner_time_s = self.proof_time_s = 0.0
         self.trace: list[TracePoint] = []
         self.reason = ""
 

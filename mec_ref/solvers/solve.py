@@ -121,6 +121,8 @@ def _run(
         import_time_s = time.perf_counter() - started
         with np.errstate(all="ignore"):  # whatever overflows is caught by the certificate
             run = solver(problem, settings._replace(stop_at=time.perf_counter() + limit_s))
+        outer_time_s = time.perf_counter() - started - import_time_s
+        outer_time_s -= run.setup_time_s + run.inner_time_s + run.proof_time_s
     except OutOfTime:
         return Result(instance, "failed", *label, reason=f"timed out after {limit_s:g} s")
     except (KeyboardInterrupt, SystemExit):
@@ -144,6 +146,7 @@ def _run(
         setup_time_s=import_time_s + run.setup_time_s,
         backend_time_s=run.backend_time_s,
         inner_time_s=run.inner_time_s or None,
+        outer_time_s=outer_time_s if run.inner_time_s else None,
         trace=tuple(run.trace) if settings.trace else (),
         _choices=run.choices,
         _dual=run.dual,
@@ -151,7 +154,7 @@ def _run(
 
 
 def solve_or_fail(
-    instance: Instance, method: str, outer: str | None, tol: float | None, **options: Any
+    instance: Instance, method: str = "structured", outer: str | None = None, tol: float | None = None, **options: Any
 ) -> Result:
     """As ``solve``, but an instance that is beyond the method is a failed result."""
     outer, tol = _checked(method, outer, tol)

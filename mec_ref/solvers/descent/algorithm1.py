@@ -5,6 +5,7 @@ multipliers, so it stops short of the optimum; the planes of its own inner solve
 """
 
 import functools
+import time
 
 import numpy as np
 
@@ -71,8 +72,11 @@ def _descend(newton: bool, inner: Solver, problem: Problem, settings: Settings) 
             step, promised = step / 2, promised / 2
         run.outer_iterations += 1
         stop = run.energy_j >= (1 - _EPSILON_1) * energy or run.outer_iterations == _MAX_ITERATIONS
-        if stop and (combined := Planes(problem, run.energy_j, filter(None, duals)).minimise()):
-            run.offer_prices(combined[1])
+        if stop:
+            started = time.perf_counter()
+            if combined := Planes(problem, run.energy_j, filter(None, duals)).minimise():
+                run.offer_prices(combined[1])
+            run.proof_time_s = time.perf_counter() - started
         run.record(run.outer_iterations)
         if stop:
             break
