@@ -33,7 +33,9 @@ def own_solver_name(config: pytest.Config) -> str | None:
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     """A test lists the axes that it wants as arguments."""
     plan, wanted = Plan(metafunc.config.getoption("quick")), metafunc.fixturenames
-    extras = [IPOPT] * bool(importlib.util.find_spec("casadi")) + [OWN] * bool(own_solver_name(metafunc.config))
+    extras = [IPOPT] * bool(importlib.util.find_spec("casadi")) + [OWN] * bool(
+        own_solver_name(metafunc.config)
+    )
     axes: dict[str, list[Any]] = {
         "p2_case": plan.cases("P2") if "p2_case" in wanted else [],
         "p_case": plan.cases("P") if "p_case" in wanted else [],
@@ -45,7 +47,11 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     }
 
     def name(value: Any) -> str:
-        return "+".join(filter(None, value)) if isinstance(value, tuple) else str(getattr(value, "name", value))
+        return (
+            "+".join(filter(None, value))
+            if isinstance(value, tuple)
+            else str(getattr(value, "name", value))
+        )
 
     # Solvers vary fastest, so that those compared are measured side by side.
     for axis, entries in axes.items():
@@ -77,7 +83,9 @@ def plan(pytestconfig: pytest.Config) -> Plan:
 
 
 @pytest.fixture(scope="session")
-def own_runner(pytestconfig: pytest.Config, plan: Plan, one_thread: None) -> Iterator[Runner | None]:
+def own_runner(
+    pytestconfig: pytest.Config, plan: Plan, one_thread: None
+) -> Iterator[Runner | None]:
     if not own_solver_name(pytestconfig):
         yield None
         return

@@ -48,8 +48,16 @@ def _solver(count: int, tol: float) -> Any:
         "f": energy / unit_j,
         "g": limits,
     }
-    options = {"print_level": 0, "sb": "yes", "tol": tol / 10, "bound_relax_factor": 0, "max_iter": 500}
-    return ca.nlpsol("P", "ipopt", program, {"ipopt": options, "print_time": False, "show_eval_warnings": False})
+    options = {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": tol / 10,
+        "bound_relax_factor": 0,
+        "max_iter": 500,
+    }
+    return ca.nlpsol(
+        "P", "ipopt", program, {"ipopt": options, "print_time": False, "show_eval_warnings": False}
+    )
 
 
 def solve_with_ipopt(instance: Instance, tol: float) -> dict[str, Any]:
@@ -60,7 +68,10 @@ def solve_with_ipopt(instance: Instance, tol: float) -> dict[str, Any]:
     floors = [users["f_min_hz"] / users["f_max_hz"], ones * cell["f_min_hz"] / budget]
     data = np.concatenate([cell.item(), *(users[name] for name in USER.names or ())])
     data = np.nan_to_num(data, posinf=1e30)
-    bounds = {"lbx": np.concatenate([0 * ones, least, least, *np.maximum(floors, least), [0] * 3]), "ubx": 1}
+    bounds = {
+        "lbx": np.concatenate([0 * ones, least, least, *np.maximum(floors, least), [0] * 3]),
+        "ubx": 1,
+    }
     start = np.concatenate([0.6 * ones, ones / 3, ones / 3, ones, ones / count, [1 / 3] * 3])
     per_watt = 1 / cell["max_power_w"]
     unit_j = float(solver.get_function("nlp_f")(start, [*data, 1, per_watt])) or 1.0

@@ -28,7 +28,9 @@ def judged(instance: Instance, given: object, tol: float) -> Judged:
     iterations = own_time_s = None
     if isinstance(given, Reply):
         if given.trouble:
-            return Judged(Outcome(instance, Answer(), Verdict(given.trouble, given.reason)), None, None)
+            return Judged(
+                Outcome(instance, Answer(), Verdict(given.trouble, given.reason)), None, None
+            )
         given, own_time_s = given.answer, given.time_s
     elif isinstance(given, Result):
         iterations, own_time_s = given.inner_iterations, given.backend_time_s
@@ -44,7 +46,9 @@ def timed(benchmark: Any, call: Callable[[], Any], plan: Plan) -> list[Any]:
         started = time.perf_counter()
         call()
         once_s = time.perf_counter() - started
-        rounds = min(max(int(plan.timing_budget_s / once_s), 3 if once_s < 0.3 else 1), _MOST_ROUNDS)
+        rounds = min(
+            max(int(plan.timing_budget_s / once_s), 3 if once_s < 0.3 else 1), _MOST_ROUNDS
+        )
     answers: list[Any] = []
     benchmark.pedantic(lambda: answers.append(call()), rounds=rounds)
     return answers
@@ -60,7 +64,9 @@ def _median(figures: Iterable[float | None]) -> float | None:
     return statistics.median(known) if known else None
 
 
-def record(benchmark: Any, answers: list[Judged], nominal_tol: float, **labels: object) -> dict[str, Any]:
+def record(
+    benchmark: Any, answers: list[Judged], nominal_tol: float, **labels: object
+) -> dict[str, Any]:
     """Put the worst of the judgements into ``extra_info``, and return that."""
     verdicts = [answer.outcome.verdict for answer in answers]
     gap, violation = _worst(v.gap for v in verdicts), _worst(v.violation for v in verdicts)

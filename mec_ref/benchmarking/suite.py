@@ -51,7 +51,9 @@ class Bench:
                 break
         return tol
 
-    def run(self, group: str, who: Contender, instance: Instance, tol: float, target: float = TARGET) -> dict[str, Any]:
+    def run(
+        self, group: str, who: Contender, instance: Instance, tol: float, target: float = TARGET
+    ) -> dict[str, Any]:
         answers = timed(self.benchmark, self.call(who, instance, tol), self.plan)
         info = record(
             self.benchmark,
@@ -71,11 +73,15 @@ class Bench:
     def run_to_target(self, group: str, who: Contender, instance: Instance) -> None:
         info = self.run(group, who, instance, self.loosest_tolerance(who, instance))
         if who.method in names.METHODS and instance == self.plan.cases(group)[0]:
-            info["trace"] = solve(instance, *who, trace=True, time_limit_s=self.plan.time_limit_s).trace
+            info["trace"] = solve(
+                instance, *who, trace=True, time_limit_s=self.plan.time_limit_s
+            ).trace
 
 
 @pytest.fixture
-def bench(benchmark: Fixture, plan: Plan, own_runner: Runner | None, pytestconfig: pytest.Config) -> Bench:
+def bench(
+    benchmark: Fixture, plan: Plan, own_runner: Runner | None, pytestconfig: pytest.Config
+) -> Bench:
     return Bench(benchmark, plan, own_runner, own_solver_name(pytestconfig) or "")
 
 
@@ -94,7 +100,9 @@ def test_precision(bench: Bench, precision_case: Instance, inner: Contender, tol
     bench.run("precision", inner, precision_case, tol, target=tol)
 
 
-def test_scaling(bench: Bench, too_slow: dict[str, int], users: int, draw: int, inner: Contender) -> None:
+def test_scaling(
+    bench: Bench, too_slow: dict[str, int], users: int, draw: int, inner: Contender
+) -> None:
     spec = names.METHODS.get(inner.method)
     if users > too_slow.get(inner.method, spec.max_users if spec else users):
         pytest.skip("past this method's time limit")
@@ -130,7 +138,16 @@ def test_throughput(benchmark: Fixture, plan: Plan, draw: int, way: str) -> None
     assert all([r.energy_j for r in other] == [r.energy_j for r in first] for other in others)
     tol = first[0].tol
     answers = [judged(instance, result, tol) for instance, result in zip(batch, first, strict=True)]
-    info = record(benchmark, answers, tol, group="throughput", solver=way, instance=f"batch-{draw}", users=4, count=len(batch))
+    info = record(
+        benchmark,
+        answers,
+        tol,
+        group="throughput",
+        solver=way,
+        instance=f"batch-{draw}",
+        users=4,
+        count=len(batch),
+    )
     assert info["solved"], info
 
 
@@ -154,7 +171,15 @@ def test_overhead(benchmark: Fixture, plan: Plan, draw: int, layer: str) -> None
         timed(benchmark, call, plan)
         answers = [as_columns(scaling.read_points(problem, program)[0])]
     verdicts = [judged(instance, answer, TARGET) for answer in answers]
-    info = record(benchmark, verdicts, TARGET, group="overhead", solver=layer, instance=f"draw-{draw}", users=4)
+    info = record(
+        benchmark,
+        verdicts,
+        TARGET,
+        group="overhead",
+        solver=layer,
+        instance=f"draw-{draw}",
+        users=4,
+    )
     assert info["solved"], info
 
 
@@ -163,13 +188,17 @@ def test_cuts(benchmark: Fixture, plan: Plan, draw: int, cut: str) -> None:
     instance = large_cell(4, draw, "P2")
     answers = timed(benchmark, lambda: solve(instance, "ellipsoid", cut=cut), plan)
     verdicts = [judged(instance, answer, TARGET) for answer in answers]
-    info = record(benchmark, verdicts, TARGET, group="cuts", solver=cut, instance=instance.name, users=4)
+    info = record(
+        benchmark, verdicts, TARGET, group="cuts", solver=cut, instance=instance.name, users=4
+    )
     assert info["solved"], info
 
 
 @pytest.mark.parametrize("cache", ["cold", "warm"])
 @pytest.mark.parametrize("method", names.METHODS)
-def test_first_call(benchmark: Fixture, plan: Plan, tmp_path: Path, method: str, cache: str) -> None:
+def test_first_call(
+    benchmark: Fixture, plan: Plan, tmp_path: Path, method: str, cache: str
+) -> None:
     """A whole ``mec-ref solve`` in a new process, with and without compiled code on disk."""
     if cache == "cold" and plan.quick and method != "structured":
         pytest.skip("full run only")
@@ -183,5 +212,13 @@ def test_first_call(benchmark: Fixture, plan: Plan, tmp_path: Path, method: str,
 
     lines = timed(benchmark, call, plan) if cache == "warm" else [benchmark.pedantic(call)]
     verdicts = [judged(instance, json.loads(line), TARGET) for line in lines]
-    info = record(benchmark, verdicts, TARGET, group=f"{cache} start", solver=method, instance=instance.name, users=4)
+    info = record(
+        benchmark,
+        verdicts,
+        TARGET,
+        group=f"{cache} start",
+        solver=method,
+        instance=instance.name,
+        users=4,
+    )
     assert info["solved"], info

@@ -20,7 +20,9 @@ def run(arguments: Namespace) -> int:
     if arguments.solver or arguments.command:
         with open_runner(arguments.solver, arguments.command):  # refuse a bad one now
             pass
-        own = f"--solver={arguments.solver}" if arguments.solver else f"--command={arguments.command}"
+        own = (
+            f"--solver={arguments.solver}" if arguments.solver else f"--command={arguments.command}"
+        )
         options += [own, f"--files={arguments.files}"]
     suite = Path(benchmarking.__file__).with_name("suite.py")
     with tempfile.TemporaryDirectory() as folder:

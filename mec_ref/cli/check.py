@@ -16,12 +16,17 @@ from ..validation.verdict import checked_tolerance, examine
 def run(arguments: Namespace) -> int:
     instance, *others = read_instances(arguments.instance)
     if others:
-        raise InputError(f"{arguments.instance}: holds {len(others) + 1} instances; check takes one, validate many")
+        raise InputError(
+            f"{arguments.instance}: holds {len(others) + 1} instances; check takes one, validate many"
+        )
     tol = checked_tolerance(arguments.tol)
     answer, verdict = examine(instance, read_answer(arguments.answer), tol)
     diagnosis = diagnose([Outcome(instance, answer, verdict)], tol)
     if arguments.json:
-        print(json_lines([verdict.to_dict() | {"diagnosis": diagnosis and diagnosis._asdict()}]), end="")
+        print(
+            json_lines([verdict.to_dict() | {"diagnosis": diagnosis and diagnosis._asdict()}]),
+            end="",
+        )
     else:
         print(printable(str(verdict)))
         print(diagnosis_text(diagnosis) if diagnosis else "", end="")

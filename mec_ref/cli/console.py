@@ -18,7 +18,9 @@ def progress(items: Iterable[Item], total: int, unit: str) -> Iterable[Item]:
 
     # A log gets a line now and then; a terminal gets a live bar.
     live = sys.stderr.isatty()
-    bar: Iterable[Item] = tqdm(items, total=total, unit=unit, leave=not live, mininterval=0.1 if live else 10)
+    bar: Iterable[Item] = tqdm(
+        items, total=total, unit=unit, leave=not live, mininterval=0.1 if live else 10
+    )
     return bar
 
 

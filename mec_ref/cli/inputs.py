@@ -14,7 +14,12 @@ from ..radio.cells import cell_instances, draw_instance
 from ..radio.network import Network
 from ..radio.scenario import Scenario
 
-_SHORTCUTS = {"bits": "bits", "deadline": "deadline_s", "csi": "csi", "shadowing_db": "shadowing_db"}
+_SHORTCUTS = {
+    "bits": "bits",
+    "deadline": "deadline_s",
+    "csi": "csi",
+    "shadowing_db": "shadowing_db",
+}
 _NETWORK_FLAGS = (*_SHORTCUTS, "scenario", "set", "seed", "sites", "users", "gains")
 
 
@@ -32,7 +37,11 @@ def scenario_from(arguments: Namespace) -> Scenario:
             raise InputError("--scenario: a scenario file is given already")
         path = arguments.file
     given = [assignment("--set", text) for text in arguments.set or ()]
-    given += [(key, text) for flag, key in _SHORTCUTS.items() if (text := getattr(arguments, flag)) is not None]
+    given += [
+        (key, text)
+        for flag, key in _SHORTCUTS.items()
+        if (text := getattr(arguments, flag)) is not None
+    ]
     changes = {}
     for key, text in given:
         if key in changes:
@@ -87,5 +96,7 @@ def instances_from(arguments: Namespace) -> list[Instance]:
         return drawn_instances(arguments)
     for flag in _NETWORK_FLAGS:
         if getattr(arguments, flag) is not None:
-            raise InputError(f"--{flag.replace('_', '-')}: describes a network, so it cannot go with a file of instances")
+            raise InputError(
+                f"--{flag.replace('_', '-')}: describes a network, so it cannot go with a file of instances"
+            )
     return read_instances(arguments.file)

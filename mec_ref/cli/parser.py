@@ -39,7 +39,11 @@ def _scenario_flags(parser: argparse.ArgumentParser) -> Callable[..., object]:
 
 def _network_flags(parser: argparse.ArgumentParser) -> None:
     add = _scenario_flags(parser)
-    add("--sites", metavar="CSV", help="site positions: x and y in metres, or latitude and longitude")
+    add(
+        "--sites",
+        metavar="CSV",
+        help="site positions: x and y in metres, or latitude and longitude",
+    )
     add("--users", metavar="CSV", help="user positions, likewise")
     add("--gains", metavar="FILE", help="a matrix with a row a site and a column a user")
 
@@ -77,7 +81,9 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("compare", "run every method on one instance, side by side")
     _method_flags(sub, 30.0)
     sub.add_argument("--index", type=int, default=0, help="which instance of the file, from 0")
-    sub.add_argument("--plot", metavar="FILE", help="draw the traces and the timeline (PNG, PDF, SVG)")
+    sub.add_argument(
+        "--plot", metavar="FILE", help="draw the traces and the timeline (PNG, PDF, SVG)"
+    )
 
     sub = command("solve", "solve each instance of a file")
     add = sub.add_argument
@@ -86,7 +92,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--scheme", choices=names.SCHEMES, default="partial")
     add("--prove", action="store_true", help="enclose the optimum in interval arithmetic")
     add("--trace", action="store_true", help="put the iterations in the JSON")
-    add("--update-interference", action="store_true", help="for a network: use the cell's own powers")
+    add(
+        "--update-interference",
+        action="store_true",
+        help="for a network: use the cell's own powers",
+    )
     _method_flags(sub, None)
 
     sub = command("generate", "write the instances of a network")
@@ -112,7 +122,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--problem", choices=("P", "P2"), help="default P")
     add("--no-power-limits", action="store_true", help="for solvers of (P) as printed")
     add("--tol", type=float, default=1e-6, help="relative; default 1e-6")
-    add("--time-limit", type=_seconds, default=60.0, metavar="TIME", help="for each case; default 60s")
+    add(
+        "--time-limit",
+        type=_seconds,
+        default=60.0,
+        metavar="TIME",
+        help="for each case; default 60s",
+    )
     add("--json", metavar="FILE", help="write the report as JSON")
     add("--junit", metavar="FILE", help="write the report as JUnit XML")
     add("--no-shrink", action="store_true", help="do not look for a small failing case")
@@ -136,7 +152,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("reproduce", "run the paper's experiments and test its claims")
     add = sub.add_argument
-    add("experiments", nargs="*", help="size, deadline, csi, schemes, convergence, timing; default all")
+    add(
+        "experiments",
+        nargs="*",
+        help="size, deadline, csi, schemes, convergence, timing; default all",
+    )
     add("-o", "--output", type=Path, default=Path("mec-ref-study"), metavar="FOLDER")
     add("--quick", action="store_true", help="few draws")
     add("--draws", type=int, help="channel draws; default 1000")

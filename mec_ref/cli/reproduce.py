@@ -35,7 +35,11 @@ def _sweeps(arguments: Namespace, scenario: Scenario) -> list[Sweep]:
         points = [setting(key, text) for text in listed.split(",")]
         if len(set(points)) < len(points):
             raise InputError("--sweep: a value is repeated")
-        sweeps.append(own_sweep(scenario, key, sorted(points, key=lambda x: (type(x).__name__, x)), seed, draws))
+        sweeps.append(
+            own_sweep(
+                scenario, key, sorted(points, key=lambda x: (type(x).__name__, x)), seed, draws
+            )
+        )
     for sweep in sweeps:  # a bad value is refused now, not by a worker minutes later
         for value in sweep.values:
             warn_of_unit_slips(draw_instance(sweep.scenario_at(value), seed=seed))
@@ -49,7 +53,10 @@ def _write(folder: Path, study: Study, tables: list[Table], introduction: str) -
     if "convergence" in study:
         write_file(folder / "convergence-traces.csv", study_tables.traces_csv(study["convergence"]))
     images = rendered(plots(study), folder)
-    write_file(folder / "index.html", page("The paper's study, at the optimum", introduction, tables, images))
+    write_file(
+        folder / "index.html",
+        page("The paper's study, at the optimum", introduction, tables, images),
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -59,13 +66,31 @@ def run(arguments: Namespace) -> int:
     folder = make_folder(arguments.output)
     solve(draw_instance())  # compiled once here, not in every worker
     study = run_sweeps(
-        sweeps, make_folder(folder / "parts"), jobs, arguments.scheduler, lambda parts, n: progress(parts, n, "part")
+        sweeps,
+        make_folder(folder / "parts"),
+        jobs,
+        arguments.scheduler,
+        lambda parts, n: progress(parts, n, "part"),
     )
     claims, draws = study_tables.claims_table(study), study_tables.draws_table(study)
-    changed = [f"{key} = {value}" for key, value in vars(scenario).items() if value != getattr(Scenario, key)]
-    introduction = f"Malik and Vu, arXiv 2001.08259: {sweeps[0].draws} draws from seed {sweeps[0].seed}, "
-    introduction += f"NOT with the paper's constants: {', '.join(changed)}." if changed else "with the paper's constants."
-    tables = [table for table in (claims._replace(note=f"{claims.note} {introduction}"), draws) if table.rows]
+    changed = [
+        f"{key} = {value}"
+        for key, value in vars(scenario).items()
+        if value != getattr(Scenario, key)
+    ]
+    introduction = (
+        f"Malik and Vu, arXiv 2001.08259: {sweeps[0].draws} draws from seed {sweeps[0].seed}, "
+    )
+    introduction += (
+        f"NOT with the paper's constants: {', '.join(changed)}."
+        if changed
+        else "with the paper's constants."
+    )
+    tables = [
+        table
+        for table in (claims._replace(note=f"{claims.note} {introduction}"), draws)
+        if table.rows
+    ]
     if claims.rows:
         write_file(folder / "claims.csv", csv_text([claims.headings, *claims.rows]))
     _write(folder, study, tables, introduction)

@@ -18,27 +18,36 @@ from .inputs import has_instance_file, instances_from, is_random, network_drawer
 
 def _results(arguments: Namespace) -> Iterator[tuple[Result, dict[str, Any]]]:
     """Each result, with what the interference update has to add."""
-    options = {key: getattr(arguments, key) for key in ("method", "outer", "tol", "scheme", "cut", "trace")}
+    options = {
+        key: getattr(arguments, key) for key in ("method", "outer", "tol", "scheme", "cut", "trace")
+    }
     options["time_limit_s"] = arguments.time_limit
     if not arguments.update_interference:
         for instance in instances_from(arguments):
             yield solve(instance, **options), {}
         return
     if has_instance_file(arguments):
-        raise InputError("--update-interference: needs a network (a scenario, positions or gains), not instances")
+        raise InputError(
+            "--update-interference: needs a network (a scenario, positions or gains), not instances"
+        )
     scenario = scenario_from(arguments)
     network = network_drawer(arguments, scenario)(0)
     for cell in [0] if is_random(arguments) else sorted(set(network.cell_of_user.tolist())):
         point = solve_with_interference(network, scenario, cell, **options)
         warn_of_unit_slips(point.result.instance)
-        yield point.result, {key: getattr(point, key) for key in ("converged", "rounds", "change", "note")}
+        yield (
+            point.result,
+            {key: getattr(point, key) for key in ("converged", "rounds", "change", "note")},
+        )
 
 
 def run(arguments: Namespace) -> int:
     if arguments.prove:
         import_extra("flint", "prove")
         if arguments.scheme == "binary":
-            raise InputError("--prove: a binary result rests on a search tree, not on one set of prices")
+            raise InputError(
+                "--prove: a binary result rests on a search tree, not on one set of prices"
+            )
     failed = False
     for n, (result, interference) in enumerate(_results(arguments)):
         enclosure = prove(result) if arguments.prove and result.energy_j is not None else None

@@ -23,7 +23,11 @@ def _save_for_replay(arguments: Namespace, failure: Outcome) -> str:
     text = json_page(failure.instance.to_dict())
     name = f"mec-ref-failure-{hashlib.sha256(text.encode()).hexdigest()[:8]}.json"
     write_file(name, text)
-    solver = [arguments.solver] if arguments.solver else ["--command", arguments.command, "--files", arguments.files]
+    solver = (
+        [arguments.solver]
+        if arguments.solver
+        else ["--command", arguments.command, "--files", arguments.files]
+    )
     limits = ["--tol", repr(arguments.tol), "--time-limit", f"{arguments.time_limit:g}"]
     return shlex.join(["mec-ref", "validate", *solver, "--suite", name, *limits, "--no-shrink"])
 
@@ -38,10 +42,14 @@ def run(arguments: Namespace) -> int:
         say(f"wrote {len(cases)} to {arguments.export}")
         if not (arguments.solver or arguments.command):
             return 0
-    with open_runner(arguments.solver, arguments.command, arguments.files, arguments.time_limit) as runner:
+    with open_runner(
+        arguments.solver, arguments.command, arguments.files, arguments.time_limit
+    ) as runner:
         outcomes = [run_case(runner, case, tol) for case in progress(cases, len(cases), "case")]
         suite = SUITES.get(arguments.suite, arguments.suite)
-        report = Validation(arguments.solver or arguments.command, suite, tol, outcomes, diagnose(outcomes, tol))
+        report = Validation(
+            arguments.solver or arguments.command, suite, tol, outcomes, diagnose(outcomes, tol)
+        )
         failures = [outcome for outcome in outcomes if not outcome.verdict]
         if failures and not arguments.no_shrink:
             say("looking for a small failing case")

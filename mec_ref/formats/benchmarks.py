@@ -66,7 +66,9 @@ def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
         truthful=None if info["truthful"] is None else info["truthful"] is True,
         error=None if gap is None or violation is None else max(gap, violation),
         iterations=iterations,
-        trace=[[values.finite("trace", point[n]) for n in range(3)] for point in info.get("trace", ())],
+        trace=[
+            [values.finite("trace", point[n]) for n in range(3)] for point in info.get("trace", ())
+        ],
     )
 
 

@@ -19,7 +19,10 @@ def _profile(run: BenchmarkRun, group: str) -> Figure:
     best: dict[str, float] = {}
     for m in (m for runs in solvers.values() for m in runs):
         best[m.instance] = min(best.get(m.instance, np.inf), m.time_s)
-    ratios = {s: sorted(m.time_s / best[m.instance] for m in runs if m.solved) for s, runs in solvers.items()}
+    ratios = {
+        s: sorted(m.time_s / best[m.instance] for m in runs if m.solved)
+        for s, runs in solvers.items()
+    }
     end = 2 * max((ratio for own in ratios.values() for ratio in own), default=1)
     for solver, own in ratios.items():
         share = 100 * np.arange(len(own) + 1) / len(best)
@@ -37,7 +40,13 @@ def _work_precision(run: BenchmarkRun) -> Figure:
         times = [np.median(statistics.time_to_reach(runs, error)) for error in errors]
         axes.plot(errors, times, marker="o", **solver_style(solver))
     axes.set(xscale="log", yscale="log", xlim=(2e-3, 5e-10))
-    finish(axes, "Work against precision, P2", "achieved gap and violation (relative)", "median time (s)", beside=True)
+    finish(
+        axes,
+        "Work against precision, P2",
+        "achieved gap and violation (relative)",
+        "median time (s)",
+        beside=True,
+    )
     return figure
 
 
@@ -59,8 +68,12 @@ def _traces(run: BenchmarkRun, group: str) -> Figure:
         for m in runs:
             if m.trace and (group == "P2" or " + " in solver):
                 draw_trace(axes, solver, m.trace)
-    title, steps = ("P2", "iterations") if group == "P2" else ("(P) by the descents", "outer iterations")
-    finish(axes, f"Convergence on one instance: {title}", steps, "proven gap (relative)", beside=True)
+    title, steps = (
+        ("P2", "iterations") if group == "P2" else ("(P) by the descents", "outer iterations")
+    )
+    finish(
+        axes, f"Convergence on one instance: {title}", steps, "proven gap (relative)", beside=True
+    )
     return figure
 
 

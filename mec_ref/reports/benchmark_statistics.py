@@ -31,7 +31,9 @@ def _key(measurement: Measurement) -> tuple[str, float | None]:
     return measurement.instance, measurement.tol if measurement.group == "precision" else None
 
 
-def paired(ours: Sequence[Measurement], theirs: Sequence[Measurement]) -> list[tuple[Measurement, Measurement]]:
+def paired(
+    ours: Sequence[Measurement], theirs: Sequence[Measurement]
+) -> list[tuple[Measurement, Measurement]]:
     by_key = {_key(measurement): measurement for measurement in theirs}
     return [(one, by_key[_key(one)]) for one in ours if _key(one) in by_key]
 

@@ -59,7 +59,12 @@ def _throughput_table(run: BenchmarkRun) -> Table:
     if own_s:
         times["Clarabel's own time"] = own_s
     rows = [
-        [way, duration(time), number(time and 1 / time, ",.0f"), _ratio(own_s and time and own_s / time)]
+        [
+            way,
+            duration(time),
+            number(time and 1 / time, ",.0f"),
+            _ratio(own_s and time and own_s / time),
+        ]
         for way, time in times.items()
     ]
     headings = ["way", "per instance", "per second", "speed over Clarabel's own"]
@@ -73,10 +78,14 @@ def _precision_table(run: BenchmarkRun) -> Table:
         cells = []
         for accuracy in ACCURACIES:
             times = statistics.time_to_reach(runs, accuracy)
-            cells.append(f"{duration(median(times))} ({sum(map(math.isfinite, times))}/{len(times)})")
+            cells.append(
+                f"{duration(median(times))} ({sum(map(math.isfinite, times))}/{len(times)})"
+            )
         rows.append([solver, *cells])
     note = "The median time of the fastest run that was that accurate, and how many instances were."
-    return Table("P2 at equal achieved accuracy", ["solver", *(f"{a:.0e}" for a in ACCURACIES)], rows, note)
+    return Table(
+        "P2 at equal achieved accuracy", ["solver", *(f"{a:.0e}" for a in ACCURACIES)], rows, note
+    )
 
 
 def _scaling_table(run: BenchmarkRun) -> Table:
@@ -85,19 +94,30 @@ def _scaling_table(run: BenchmarkRun) -> Table:
         times = statistics.times_by_size(runs)
         largest = max(times, default=0)
         exponent = number(statistics.growth_exponent(times), ".2f")
-        rows.append([solver, duration(times.get(4)), f"{largest:,}", duration(times.get(largest)), exponent])
-    return Table("P2 against K", ["solver", "K = 4", "largest K solved", "time there", "exponent"], rows)
+        rows.append(
+            [solver, duration(times.get(4)), f"{largest:,}", duration(times.get(largest)), exponent]
+        )
+    return Table(
+        "P2 against K", ["solver", "K = 4", "largest K solved", "time there", "exponent"], rows
+    )
 
 
 def _growth_table(run: BenchmarkRun) -> Table:
     times = statistics.times_by_size(run.by_solver("growth").get("structured", []))
-    rows = [[f"{k:,}", duration(time), _ratio(time / times[min(times)])] for k, time in times.items()]
+    rows = [
+        [f"{k:,}", duration(time), _ratio(time / times[min(times)])] for k, time in times.items()
+    ]
     return Table("(P) by structured, to 1e-9, in large cells", ["K", "time", "÷ first"], rows)
 
 
 def _plain_table(run: BenchmarkRun, group: str, title: str) -> Table:
     rows = [
-        [name, _solved(runs), duration(_median_time(runs)), number(median([m.iterations for m in runs]), ",.0f")]
+        [
+            name,
+            _solved(runs),
+            duration(_median_time(runs)),
+            number(median([m.iterations for m in runs]), ",.0f"),
+        ]
         for name, runs in run.by_solver(group).items()
     ]
     return Table(title, ["what", "solved", "median", "iterations"], rows)
@@ -109,7 +129,11 @@ def _start_table(run: BenchmarkRun) -> Table:
         [method, *(duration(_median_time(runs.get(method, []))) for runs in (cold, warm))]
         for method in warm | cold
     ]
-    return Table("A whole mec-ref solve, in a new process", ["method", "first ever (compiles)", "later"], rows)
+    return Table(
+        "A whole mec-ref solve, in a new process",
+        ["method", "first ever (compiles)", "later"],
+        rows,
+    )
 
 
 def tables(run: BenchmarkRun) -> Iterator[Table]:
@@ -139,4 +163,6 @@ def changes_table(before: BenchmarkRun, after: BenchmarkRun) -> Table:
     note = f"{compared - len(rows)} of {compared} are unchanged within the noise."
     if before.machine != after.machine:
         note += f" The first run had another machine or other versions: {before.machine}."
-    return Table("What changed", ["group", "solver", "new ÷ old time", "noise", "solved"], rows, note)
+    return Table(
+        "What changed", ["group", "solver", "new ÷ old time", "noise", "solved"], rows, note
+    )

@@ -20,7 +20,13 @@ def draw_timeline(axes: Axes, result: Result) -> None:
     """Each user's three phases in the upper lane, and its own CPU in the lower."""
     if result._choices is None:
         axes.set_axis_off()
-        axes.text(0.5, 0.5, textwrap.fill(f"{result.status}: {result.reason}", 70), ha="center", va="center")
+        axes.text(
+            0.5,
+            0.5,
+            textwrap.fill(f"{result.status}: {result.reason}", 70),
+            ha="center",
+            va="center",
+        )
         return
     cell, users = problem = as_problem(result.instance)
     t1, t2, _ = assess(*problem, result._choices).phases
@@ -35,17 +41,27 @@ def draw_timeline(axes: Axes, result: Result) -> None:
             ("user computes", 0.2, upload, finish_time(users[i], choice) - upload),
         )
         for (name, lane, start, length), colour in zip(bars, PALETTE, strict=False):
-            axes.barh(i + lane, 1e3 * length, 0.36, 1e3 * start, color=colour, label=None if i else name)
+            axes.barh(
+                i + lane, 1e3 * length, 0.36, 1e3 * start, color=colour, label=None if i else name
+            )
     axes.axvline(1e3 * cell["deadline_s"], color="black", linestyle="--", label="deadline")
-    axes.set(yticks=shown[:: 1 + len(shown) // 12], ylim=(len(shown) - 0.4, -0.6), xlim=(0, 1030 * cell["deadline_s"]))
+    axes.set(
+        yticks=shown[:: 1 + len(shown) // 12],
+        ylim=(len(shown) - 0.4, -0.6),
+        xlim=(0, 1030 * cell["deadline_s"]),
+    )
     finish(axes, "Timeline of the optimum", "time (ms)", "user", beside=True)
 
 
 def draw(results: Sequence[Result]) -> Figure:
     """The first result is the reference."""
     views = {
-        ("Direct solves", "iterations"): [r for r in results if r.trace and r.outer not in DESCENTS],
-        ("Outer descents", "outer iterations"): [r for r in results if r.trace and r.outer in DESCENTS],
+        ("Direct solves", "iterations"): [
+            r for r in results if r.trace and r.outer not in DESCENTS
+        ],
+        ("Outer descents", "outer iterations"): [
+            r for r in results if r.trace and r.outer in DESCENTS
+        ],
     }
     views = {view: members for view, members in views.items() if members}
     figure, (*upper, timeline) = panels(len(views) + 1, columns=1, size=(8.5, 3.9))

@@ -42,7 +42,9 @@ def plain(text: str) -> str:
     return (" " * text.startswith("_") + text).replace("$", r"\$")
 
 
-def panels(count: int, columns: int = 2, size: tuple[float, float] = (5.4, 3.8)) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, columns: int = 2, size: tuple[float, float] = (5.4, 3.8)
+) -> tuple[Figure, list[Axes]]:
     # A bare Figure needs no display, and leaves the caller's pyplot alone.
     columns = min(columns, count)
     rows = -(-count // columns)
@@ -63,7 +65,15 @@ def draw_trace(axes: Axes, solver: str, trace: Sequence[Sequence[float]]) -> Non
     """The proven gap against the iteration count."""
     steps, energy, bound = np.array(trace, dtype=float).T
     gap = np.maximum(1 - np.divide(bound, energy, out=np.ones_like(bound), where=energy > 0), 1e-12)
-    axes.loglog(np.maximum(steps, 1), gap, marker=".", **solver_style(solver))
+    # One descent takes the same path around every solver, so the markers nest.
+    method = solver.partition(" + ")[2]
+    size = 10 - 2 * _METHODS.index(method) if method in _METHODS[:5] else 3
+    axes.semilogy(steps, gap, marker="o", markersize=size, **solver_style(solver))
+    if method:
+        axes.locator_params(axis="x", integer=True)
+    else:
+        axes.set_xscale("symlog", linthresh=10)
+        axes.set_xlim(-0.5, 1.5 * max(axes.dataLim.x1, 1))
 
 
 def image(figure: Figure, form: str) -> bytes:

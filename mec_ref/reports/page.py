@@ -24,7 +24,9 @@ def rendered(plots: Iterable[tuple[str, Figure]], folder: Path | None) -> list[t
     return images
 
 
-def page(title: str, introduction: str, tables: Iterable[Table], images: Iterable[tuple[str, bytes]]) -> str:
+def page(
+    title: str, introduction: str, tables: Iterable[Table], images: Iterable[tuple[str, bytes]]
+) -> str:
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     return jinja2.Template(source, autoescape=True).render(
         title=title,

@@ -35,7 +35,12 @@ def _users(problem: Problem, choices: Records) -> Table:
     ]
     headings = ["user", "task kbit", "sent kbit", "up ms", "down ms", "local GHz", "server GHz"]
     more = len(choices) - len(rows)
-    return Table("", [*headings, "up dBm", "down dBm"], rows, f"and {more} more users; see --json" if more else "")
+    return Table(
+        "",
+        [*headings, "up dBm", "down dBm"],
+        rows,
+        f"and {more} more users; see --json" if more else "",
+    )
 
 
 def _energies(problem: Problem, choices: Records) -> Table:
@@ -83,7 +88,11 @@ def solution_text(result: Result) -> str:
     if result._choices is None:
         least = result.least_deadline_s
         # Rounded up, so that the deadline shown is itself feasible.
-        tail = f"The shortest feasible deadline is {least * 1e3 * (1 + 5e-9):.9g} ms.\n" if least else ""
+        tail = (
+            f"The shortest feasible deadline is {least * 1e3 * (1 + 5e-9):.9g} ms.\n"
+            if least
+            else ""
+        )
         return f"{head}: {printable(result.reason)}\n{tail}"
     problem, saved = as_problem(result.instance), result.savings
     parts = [
@@ -114,7 +123,12 @@ def comparison_table(results: Sequence[Result]) -> Table:
             above = max(result.energy_j / optimum - 1, 0) if optimum else result.energy_j
         rows.append(
             [
-                *(result.outer or "-", result.method, result.status, number(result.energy_j, ".9e")),
+                *(
+                    result.outer or "-",
+                    result.method,
+                    result.status,
+                    number(result.energy_j, ".9e"),
+                ),
                 *(number(figure, ".1e") for figure in (above, result.gap, result.violation)),
                 *(str(result.outer_iterations), str(result.inner_iterations)),
                 *(duration(result.setup_time_s), duration(result.solve_time_s)),
@@ -125,8 +139,12 @@ def comparison_table(results: Sequence[Result]) -> Table:
     if reference.status == "infeasible":
         notes.append(solution_text(reference))
     elif optimum is not None:
-        notes.append(f"The optimum is at least {optimum:.9e} J; 'gap' is what each method proves itself.")
+        notes.append(
+            f"The optimum is at least {optimum:.9e} J; 'gap' is what each method proves itself."
+        )
     kind = "(P)" if instance.offloaded_bits is None else "P2"
     title = f"{instance.name or 'instance'}: {kind}, {len(instance.users)} users, deadline {duration(instance.deadline_s)}"
     headings = ["outer", "method", "status", "energy J", "above optimum", "gap", "violation"]
-    return Table(title, [*headings, "outer its", "inner its", "set-up", "solve"], rows, " ".join(notes))
+    return Table(
+        title, [*headings, "outer its", "inner its", "set-up", "solve"], rows, " ".join(notes)
+    )

@@ -33,7 +33,8 @@ class _Panel:
 
     def line(self, table: Floats, label: str | None, colour: str, dashes: str = "-") -> None:
         mean, margin = band(table)
-        self.axes.plot(self.x, mean, color=colour, linestyle=dashes, marker=".", label=label)
+        size = 10 if label == OPTIMUM else 5  # so that it shows under a series that equals it
+        self.axes.plot(self.x, mean, dashes, color=colour, marker=".", markersize=size, label=label)
         # A lower edge that stays positive can be drawn on a logarithmic axis too.
         low = np.maximum(mean - margin, mean / 10)
         self.axes.fill_between(self.x, low, mean + margin, color=colour, alpha=0.15, linewidth=0)
@@ -41,7 +42,9 @@ class _Panel:
     def series(self, figure: str, factor: float, names: Sequence[str]) -> None:
         """The fast series on the draws that all of them solve; the slow ones on their few."""
         fast = [name for name in names if not SERIES[name].is_slow]
-        shared = dict(zip(fast, on_same_draws(*(self.data(figure, name) for name in fast)), strict=True))
+        shared = dict(
+            zip(fast, on_same_draws(*(self.data(figure, name) for name in fast)), strict=True)
+        )
         for name in (name for name in names if name in self.data.sweep.series):
             if name in shared:
                 self.line(factor * shared[name], name, _COLOURS[name])
@@ -54,7 +57,13 @@ class _Panel:
         for (figure, label), colour in zip(figures.items(), PALETTE, strict=False):
             self.line(factor * self.data(figure), label, colour)
             if NEWTON in self.data.sweep.series:
-                self.axes.plot(self.x, factor * self.data.mean(figure, NEWTON), "--", color=colour, linewidth=0.9)
+                self.axes.plot(
+                    self.x,
+                    factor * self.data.mean(figure, NEWTON),
+                    "--",
+                    color=colour,
+                    linewidth=0.9,
+                )
         if NEWTON in self.data.sweep.series:
             self.axes.plot([], [], "--", color="grey", linewidth=0.9, label="Algorithm 1")
 
@@ -63,12 +72,19 @@ class _Panel:
             self.axes.set_yscale("log", nonpositive="mask")
         finish(self.axes, title, self.x_label, y_label)
 
+    def finish_phases(self) -> None:
+        self.axes.set_ylim(top=1.3 * self.axes.get_ylim()[1])  # room for the legend
+        self.finish("Time used in each phase", "time (ms)")
+        self.axes.legend(fontsize="x-small", ncols=3, loc="upper center")
+
 
 def _slow_label(data: Observations, name: str) -> str:
     return f"{name} ({data.sweep.slow_draws} draws)"
 
 
-def _figure(data: Observations, count: int, title: str, columns: int = 2) -> tuple[Figure, list[_Panel]]:
+def _figure(
+    data: Observations, count: int, title: str, columns: int = 2
+) -> tuple[Figure, list[_Panel]]:
     figure, axes = panels(count, columns)
     figure.suptitle(f"{title} ({data.sweep.draws} draws, 95% bands)")
     return figure, [_Panel(one, data) for one in axes]
@@ -76,17 +92,16 @@ def _figure(data: Observations, count: int, title: str, columns: int = 2) -> tup
 
 def _infeasible(panel: _Panel, tables: dict[str, tuple[Floats, str]]) -> None:
     for label, (table, colour) in tables.items():
-        panel.line(100 * table, label, colour)
-    panel.axes.set_ylim(-3, 103)
+        panel.line(100 * table, f"{label}: {(table == 1).sum()} in all", colour)
+    top = max(5, 1.2 * panel.axes.get_ylim()[1])
+    panel.axes.set_ylim(-0.03 * top, top)
     panel.finish("Infeasible draws, left out of the other panels", "share of draws (%)")
 
 
 def _overview(data: Observations, title: str) -> Figure:
     figure, (times, share, parts, total, excess, infeasible) = _figure(data, 6, title)
     times.parts(_PHASES | {"local_time_s": "local computing", "total_time_s": "total"}, 1e3)
-    times.axes.set_ylim(top=1.45 * times.axes.get_ylim()[1])  # room for the legend
-    times.finish("Time used in each phase", "time (ms)")
-    times.axes.legend(fontsize="small", ncols=3, loc="upper center")
+    times.finish_phases()
     share.series("offloaded_share", 100, (OPTIMUM, NEWTON))
     share.finish("Offloaded share", "share of bits (%)")
     parts.parts({f"{name}_j": name for name in ENERGY_NAMES}, 1e3)
@@ -111,7 +126,11 @@ def _schemes(data: Observations, title: str) -> Figure:
     energy.finish("Weighted energy, on the same draws", "energy (mJ)", log=True)
     best, *others = on_same_draws(*(data("energy_j", name) for name in schemes))
     for name, table in zip(schemes[1:], others, strict=True):
-        ratio.line(np.divide(table, best, out=np.full_like(best, np.nan), where=best > 0), name, _COLOURS[name])
+        ratio.line(
+            np.divide(table, best, out=np.full_like(best, np.nan), where=best > 0),
+            name,
+            _COLOURS[name],
+        )
     ratio.finish("Against the optimum, draw by draw", "energy ÷ optimum")
     time.series("total_time_s", 1e3, schemes)
     time.finish("Total time used", "time (ms)")
@@ -126,48 +145,76 @@ def _csi(perfect: Observations, contaminated: Observations) -> Figure:
 
     def both(name: str, series: str = OPTIMUM) -> Iterator[tuple[str, str, Floats]]:
         tables = on_same_draws(*(data(name, series) for _, data, _ in kinds))
-        return ((kind, dashes, table) for (kind, _, dashes), table in zip(kinds, tables, strict=True))
+        return (
+            (kind, dashes, table) for (kind, _, dashes), table in zip(kinds, tables, strict=True)
+        )
 
     for (name, label), colour in zip(_PHASES.items(), PALETTE, strict=False):
         for kind, dashes, table in both(name):
             times.line(1e3 * table, f"{label[:2]}, {kind}", colour, dashes)
-    times.finish("Time used in each phase", "time (ms)")
+    times.finish_phases()
     for panel, name, factor in ((share, "offloaded_share", 100), (energy, "energy_j", 1e3)):
         for series, short in ((OPTIMUM, OPTIMUM), (NEWTON, "Algorithm 1")):
             for kind, dashes, table in both(name, series):
                 panel.line(factor * table, f"{short}, {kind}", _COLOURS[series], dashes)
-    share.finish(f"Offloaded share (Algorithm 1 on {perfect.sweep.slow_draws} draws)", "share of bits (%)")
+    share.finish(
+        f"Offloaded share (Algorithm 1 on {perfect.sweep.slow_draws} draws)", "share of bits (%)"
+    )
     energy.finish("Weighted energy", "energy (mJ)", log=True)
-    _infeasible(infeasible, {kind: (data("infeasible"), colour) for (kind, data, _), colour in zip(kinds, PALETTE[::2], strict=False)})
+    _infeasible(
+        infeasible,
+        {
+            kind: (data("infeasible"), colour)
+            for (kind, data, _), colour in zip(kinds, PALETTE[::2], strict=False)
+        },
+    )
     return figure
 
 
 def _convergence(data: Observations) -> Figure:
     figure, every = panels(len(data.values))
-    figure.suptitle(f"Convergence around the ellipsoid (median and quartiles of {data.sweep.slow_draws} draws)")
+    figure.suptitle(
+        f"Convergence around the ellipsoid (median and quartiles of {data.sweep.slow_draws} draws)"
+    )
     for axes, value, optima in zip(every, data.sweep.values, data("energy_j"), strict=True):
-        rows = [row for row in data.rows if row["value"] == value and row.get("energies_j") and row["energy_j"]]
+        rows = [
+            row
+            for row in data.rows
+            if row["value"] == value and row.get("energies_j") and row["energy_j"]
+        ]
         length = max((len(row["energies_j"]) for row in rows), default=0)
         for name in (NEWTON, GRADIENT, ENVELOPE):
             # A run that has stopped stays where it is.
             traces: list[Any] = [
-                np.pad(row["energies_j"], (0, length - len(row["energies_j"])), "edge") / optima[row["draw"]] - 1
+                np.pad(row["energies_j"], (0, length - len(row["energies_j"])), "edge")
+                / optima[row["draw"]]
+                - 1
                 for row in rows
                 if row["series"] == name
             ]
             if traces:
                 low, middle, high = np.maximum(np.percentile(traces, [25, 50, 75], axis=0), 1e-9)
-                axes.semilogy(middle, color=_COLOURS[name], marker=".", label=name)
-                axes.fill_between(range(length), low, high, color=_COLOURS[name], alpha=0.15, linewidth=0)
+                size = 12 if name == NEWTON else 5
+                axes.semilogy(middle, ".-", color=_COLOURS[name], markersize=size, label=name)
+                axes.fill_between(
+                    range(length), low, high, color=_COLOURS[name], alpha=0.15, linewidth=0
+                )
         axes.set_xlim(-0.5, min(length, 25) + 0.5)
         axes.locator_params(axis="x", integer=True)
-        infeasible = int((data("infeasible")[data.values == value, : data.sweep.slow_draws] == 1).sum())
-        finish(axes, f"{value / 1e3:g} kbit ({infeasible} infeasible)", "outer iteration", "energy above the optimum (relative; floor 1e-9)")
+        infeasible = int(
+            (data("infeasible")[data.values == value, : data.sweep.slow_draws] == 1).sum()
+        )
+        finish(
+            axes,
+            f"{value / 1e3:g} kbit ({infeasible} infeasible)",
+            "outer iteration",
+            "excess energy (relative; floor 1e-9)",
+        )
     return figure
 
 
 def _timing(data: Observations) -> Figure:
-    figure, (time, steps, infeasible) = _figure(data, 3, "Solve time against K, at 20 kbit")
+    figure, (time, steps, infeasible) = _figure(data, 3, "Solve time against K, at 20 kbit", 3)
     for name in (NEWTON, GRADIENT):
         for part, dashes in (("inner", "-"), ("outer", ":")):
             time.line(1e3 * data(f"{part}_time_s", name), f"{name}: {part}", _COLOURS[name], dashes)
@@ -190,7 +237,10 @@ def plots(study: Study) -> Iterator[tuple[str, Figure]]:
     if "deadline" in study:
         yield "deadline", _overview(study["deadline"], "Against the deadline, at 20 kbit")
     if "schemes-deadline" in study:
-        yield "schemes-deadline", _schemes(study["schemes-deadline"], "Three schemes against the deadline, at 40 kbit")
+        yield (
+            "schemes-deadline",
+            _schemes(study["schemes-deadline"], "Three schemes against the deadline, at 40 kbit"),
+        )
     if "convergence" in study:
         yield "convergence", _convergence(study["convergence"])
     if "timing" in study:

@@ -26,13 +26,20 @@ def _row(finding: Finding) -> list[str]:
 
 def claims_table(study: Study) -> Table:
     rows = [_row(finding) for finding in findings(study)]
-    tally = ", ".join(f"{verdict}: {n}" for verdict, n in Counter(row[-1] for row in rows).most_common())
+    tally = ", ".join(
+        f"{verdict}: {n}" for verdict, n in Counter(row[-1] for row in rows).most_common()
+    )
     note = (
         "Figures are means over draws at the proven optimum, unless they name another series; a "
         "range spans the points of the sweep. A claim holds if it does at every point, and partly "
         f"if at some. In all, {tally}."
     )
-    return Table("The paper's claims", ["the paper says", "we measure", "needs", "found", "verdict"], rows, note)
+    return Table(
+        "The paper's claims",
+        ["the paper says", "we measure", "needs", "found", "verdict"],
+        rows,
+        note,
+    )
 
 
 def draws_table(study: Study) -> Table:
@@ -49,7 +56,9 @@ def draws_table(study: Study) -> Table:
 
 def _figure_names(data: Observations) -> list[str]:
     names = dict.fromkeys(name for row in data.rows for name in row)
-    return [name for name in names if name not in ("value", "series", "draw", "status", "energies_j")]
+    return [
+        name for name in names if name not in ("value", "series", "draw", "status", "energies_j")
+    ]
 
 
 def draws_csv(data: Observations) -> str:
@@ -62,7 +71,9 @@ def means_csv(data: Observations) -> str:
     """Each series over its own feasible draws, with the half-width of the 95% interval."""
     names = _figure_names(data)
     headings = [data.sweep.parameter, "series", "draws", "infeasible", "failed"]
-    rows: list[list[object]] = [[*headings, *(f"{name}{end}" for name in names for end in ("", "_ci95"))]]
+    rows: list[list[object]] = [
+        [*headings, *(f"{name}{end}" for name in names for end in ("", "_ci95"))]
+    ]
     for series in data.sweep.series:
         infeasible, failed = data("infeasible", series), data("failed", series)
         counts = np.isfinite(infeasible).sum(1), (infeasible == 1).sum(1), (failed == 1).sum(1)

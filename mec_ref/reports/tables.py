@@ -34,7 +34,9 @@ def number(value: float | None, spec: str = ".3g", factor: float = 1.0) -> str:
 def duration(seconds: float | None) -> str:
     if seconds is None or seconds != seconds:
         return "-"
-    factor, unit = (1e6, "µs") if seconds < 999.5e-6 else (1e3, "ms") if seconds < 0.9995 else (1, "s")
+    factor, unit = (
+        (1e6, "µs") if seconds < 999.5e-6 else (1e3, "ms") if seconds < 0.9995 else (1, "s")
+    )
     return f"{seconds * factor:.3g} {unit}"
 
 
@@ -44,9 +46,15 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
         if not isinstance(cell, str):
             return cell
         text = printable(cell)
-        return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not _FIGURE.fullmatch(text) else text
+        return (
+            "'" + text
+            if text.lstrip().startswith(tuple("=+-@")) and not _FIGURE.fullmatch(text)
+            else text
+        )
 
-    csv.writer(output := io.StringIO(), lineterminator="\n").writerows(map(inert, row) for row in rows)
+    csv.writer(output := io.StringIO(), lineterminator="\n").writerows(
+        map(inert, row) for row in rows
+    )
     return output.getvalue()
 
 
@@ -73,6 +81,8 @@ def render(table: Table, form: str = "terminal") -> str:
     )
     title, note = _escaped(table.title, form), _escaped(table.note, form)
     if form == "latex":
-        body = re.sub("|".join(map(re.escape, _LATEX_SYMBOLS)), lambda m: _LATEX_SYMBOLS[m[0]], body)
+        body = re.sub(
+            "|".join(map(re.escape, _LATEX_SYMBOLS)), lambda m: _LATEX_SYMBOLS[m[0]], body
+        )
         title, note = (text and f"% {text}" for text in (title, note))
     return "\n\n".join(filter(None, (title, body, note))) + "\n"

@@ -54,7 +54,9 @@ def validation_text(run: Validation) -> str:
     if not failures:
         return f"{parts[0]}\nAll {total.cases} cases pass.\n"
     kinds = Counter(outcome.verdict.kind for outcome in failures)
-    lines = [f"{len(failures)} failed: {', '.join(f'{n} {kind}' for kind, n in kinds.most_common())}."]
+    lines = [
+        f"{len(failures)} failed: {', '.join(f'{n} {kind}' for kind, n in kinds.most_common())}."
+    ]
     lines += [printable(f"  {o.instance.name}: {o.verdict}") for o in failures[:_LISTED_FAILURES]]
     parts.append("\n".join(lines) + ("\n  ...\n" if failures[_LISTED_FAILURES:] else "\n"))
     if run.diagnosis:
@@ -101,5 +103,7 @@ def junit_xml(run: Validation) -> bytes:
             time=f"{outcome.time_s:.6f}",
         )
         if not (verdict := outcome.verdict):
-            ElementTree.SubElement(case, "failure", type=verdict.kind, message=printable(verdict.reason))
+            ElementTree.SubElement(
+                case, "failure", type=verdict.kind, message=printable(verdict.reason)
+            )
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))

@@ -154,7 +154,11 @@ def _run(
 
 
 def solve_or_fail(
-    instance: Instance, method: str = "structured", outer: str | None = None, tol: float | None = None, **options: Any
+    instance: Instance,
+    method: str = "structured",
+    outer: str | None = None,
+    tol: float | None = None,
+    **options: Any,
 ) -> Result:
     """As ``solve``, but an instance that is beyond the method is a failed result."""
     outer, tol = _checked(method, outer, tol)

@@ -82,7 +82,9 @@ def _paired_ratio(upper: Floats, lower: Floats) -> Floats:
 def _contaminated_over_perfect(figure: str) -> Measure:
     def measure(study: Study) -> Floats:
         perfect, contaminated = study["size"], study["contaminated"]
-        return np.asarray(_paired_ratio(contaminated(figure), perfect(figure))[perfect.values >= 30e3])
+        return np.asarray(
+            _paired_ratio(contaminated(figure), perfect(figure))[perfect.values >= 30e3]
+        )
 
     return measure
 
@@ -102,7 +104,9 @@ def _growth(figure: str, series: str) -> Measure:
 
 
 def _final_error(data: Observations) -> Floats:
-    newton, gradient, best = on_same_draws(*(data("energy_j", s) for s in (NEWTON, GRADIENT, OPTIMUM)))
+    newton, gradient, best = on_same_draws(
+        *(data("energy_j", s) for s in (NEWTON, GRADIENT, OPTIMUM))
+    )
     return band((gradient - newton) / best).mean
 
 

@@ -57,7 +57,9 @@ def _slow_draws(draws: int) -> int:
     return min(draws, max(3, draws // 20))
 
 
-def own_sweep(scenario: Scenario, parameter: str, values: Sequence[Any], seed: int, draws: int) -> Sweep:
+def own_sweep(
+    scenario: Scenario, parameter: str, values: Sequence[Any], seed: int, draws: int
+) -> Sweep:
     sweep = Sweep("sweep", scenario, parameter, values, (OPTIMUM,), seed, draws, _slow_draws(draws))
     # Beyond this many users, the ellipsoid would take hours.
     if max(sweep.scenario_at(value).users_per_cell for value in values) <= 8:
@@ -65,13 +67,17 @@ def own_sweep(scenario: Scenario, parameter: str, values: Sequence[Any], seed: i
     return sweep
 
 
-def paper_sweeps(experiments: Sequence[str], scenario: Scenario, seed: int, draws: int) -> list[Sweep]:
+def paper_sweeps(
+    experiments: Sequence[str], scenario: Scenario, seed: int, draws: int
+) -> list[Sweep]:
     slow = _slow_draws(draws)
     sizes = [1e3 * kbit for kbit in range(10, 75, 5)]
     usual, schemes = (OPTIMUM, NEWTON), (OPTIMUM, NEWTON, BINARY, FIXED)
     descents = (OPTIMUM, NEWTON, GRADIENT, ENVELOPE)
 
-    def sweep(name: str, parameter: str, values: Sequence[Any], series: Sequence[str], **fixed: Any) -> Sweep:
+    def sweep(
+        name: str, parameter: str, values: Sequence[Any], series: Sequence[str], **fixed: Any
+    ) -> Sweep:
         return Sweep(name, replace(scenario, **fixed), parameter, values, series, seed, draws, slow)
 
     timing = sweep("timing", "users_per_cell", [2, 4, 6, 8, 10], descents[:3], bits=20e3)
@@ -79,7 +85,13 @@ def paper_sweeps(experiments: Sequence[str], scenario: Scenario, seed: int, draw
         sweep("size", "bits", sizes, schemes),
         sweep("contaminated", "bits", sizes, usual, csi="contaminated"),
         sweep("deadline", "deadline_s", [ms / 1e3 for ms in range(4, 22, 2)], usual, bits=20e3),
-        sweep("schemes-deadline", "deadline_s", [ms / 1e3 for ms in range(12, 32, 2)], schemes, bits=40e3),
+        sweep(
+            "schemes-deadline",
+            "deadline_s",
+            [ms / 1e3 for ms in range(12, 32, 2)],
+            schemes,
+            bits=40e3,
+        ),
         sweep("convergence", "bits", [20e3, 50e3], descents),
         replace(timing, slow_draws=min(draws, max(2, slow // 3))),
     )

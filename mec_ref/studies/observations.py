@@ -32,7 +32,9 @@ def _figures(result: Result) -> Row:
     return {
         "energy_j": result.energy_j,
         "gap": result.gap,
-        "offloaded_share": float(choices["offloaded_bits"].sum() / (problem.users["bits"].sum() or 1)),
+        "offloaded_share": float(
+            choices["offloaded_bits"].sum() / (problem.users["bits"].sum() or 1)
+        ),
         **{"t1_s": t1, "t2_s": t2, "t3_s": t3},
         "local_time_s": float((finishes - choices["uplink_time_s"]).mean()),
         "total_time_s": max(t1 + t2 + t3, float(finishes.max())),  # the paper's (17)
@@ -60,7 +62,10 @@ def observe(sweep: Sweep, draws: Iterable[int]) -> list[Row]:
                 if draw < sweep.slow_draws or not SERIES[name].is_slow:
                     _warm_up(name)
                     result = solve_or_fail(instance, **SERIES[name].options)
-                    rows.append({"value": value, "series": name, "draw": draw, "status": result.status} | _figures(result))
+                    rows.append(
+                        {"value": value, "series": name, "draw": draw, "status": result.status}
+                        | _figures(result)
+                    )
     return rows
 
 
@@ -100,7 +105,11 @@ class Observations:
         for row in self.rows:
             if row["series"] == series:
                 # A status is a figure too: 1 where the draw has it.
-                found = row["status"] == figure if figure in ("infeasible", "failed") else row.get(figure)
+                found = (
+                    row["status"] == figure
+                    if figure in ("infeasible", "failed")
+                    else row.get(figure)
+                )
                 table[place[row["value"]], row["draw"]] = found
         return table
 

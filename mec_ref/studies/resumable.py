@@ -41,7 +41,9 @@ class Part(NamedTuple):
 def _parts(sweep: Sweep) -> list[Part]:
     """The cuts do not depend on the number of workers."""
     starts = [*range(sweep.slow_draws), *range(sweep.slow_draws, sweep.draws, _FAST_DRAWS_PER_PART)]
-    return [Part(sweep, range(*ends)) for ends in zip(starts, [*starts[1:], sweep.draws], strict=True)]
+    return [
+        Part(sweep, range(*ends)) for ends in zip(starts, [*starts[1:], sweep.draws], strict=True)
+    ]
 
 
 def _compute(part: Part) -> tuple[str, list[Row]]:
@@ -60,7 +62,9 @@ def _digest(rows: list[Row]) -> str:
     return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
 
-def _computed(parts: Sequence[Part], jobs: int | None, scheduler: str | None) -> Iterator[tuple[str, list[Row]]]:
+def _computed(
+    parts: Sequence[Part], jobs: int | None, scheduler: str | None
+) -> Iterator[tuple[str, list[Row]]]:
     with ExitStack() as stack:
         if scheduler:
             distributed = import_extra("distributed", "dask")
@@ -68,7 +72,9 @@ def _computed(parts: Sequence[Part], jobs: int | None, scheduler: str | None) ->
                 client = stack.enter_context(distributed.Client(scheduler, timeout=10))
                 client.wait_for_workers(1, timeout=60)
             except (OSError, ValueError) as error:
-                raise InputError(f"--scheduler: no cluster with workers at {scheduler} ({describe(error)})") from None
+                raise InputError(
+                    f"--scheduler: no cluster with workers at {scheduler} ({describe(error)})"
+                ) from None
             stack.enter_context(joblib.parallel_config(backend="dask"))
         workers = joblib.Parallel(n_jobs=jobs or -1, return_as="generator_unordered", batch_size=1)
         yield from workers(map(joblib.delayed(_compute), parts))
@@ -90,6 +96,8 @@ def run_sweeps(
             write_file(folder / name, json_lines([{"digest": _digest(rows), "rows": rows}]))
             done[name] = rows
     return {
-        sweep.name: Observations(sweep, [row for part in _parts(sweep) for row in done[part.file_name()]])
+        sweep.name: Observations(
+            sweep, [row for part in _parts(sweep) for row in done[part.file_name()]]
+        )
         for sweep in sweeps
     }

@@ -28,7 +28,9 @@ def family_of(instance: Instance) -> str:
     return family if len(rest) == 2 and rest[1] in PROBLEMS else "other"
 
 
-def load_suite(suite: str = "smoke", problem: str | None = None, power_limits: bool = True) -> list[Instance]:
+def load_suite(
+    suite: str = "smoke", problem: str | None = None, power_limits: bool = True
+) -> list[Instance]:
     """A shipped suite's cases of (P) by default, or all instances of a file."""
     if suite in SUITES or suite in SUITES.values():
         problem = problem or "P"

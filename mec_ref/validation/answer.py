@@ -62,5 +62,7 @@ def parse_answer(instance: Instance, given: object) -> Answer:
     )
     if len(choices) != len(instance.users):
         raise InputError(f"the lists have {len(choices)} entries for {len(instance.users)} users")
-    energy_j, lower_bound_j = (_optional_number(data, name) for name in ("energy_j", "lower_bound_j"))
+    energy_j, lower_bound_j = (
+        _optional_number(data, name) for name in ("energy_j", "lower_bound_j")
+    )
     return Answer(answer.status, choices, energy_j, lower_bound_j)

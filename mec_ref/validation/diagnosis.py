@@ -69,7 +69,9 @@ def _by_reading(wrong: Sequence[Outcome], right: Sequence[Outcome], tol: float) 
 
 def _ignores_upload(outcome: Outcome, tol: float) -> bool:
     """Each late user's computing alone fills the deadline, or fits in it at the floor."""
-    late = [excess.user for excess in outcome.verdict.violations if excess.limit == "local_deadline"]
+    late = [
+        excess.user for excess in outcome.verdict.violations if excess.limit == "local_deadline"
+    ]
     choices = outcome.answer.choices
     if not late or choices is None:
         return False
@@ -101,7 +103,9 @@ def _by_symptom(wrong: Sequence[Outcome], tol: float) -> Iterator[Diagnosis]:
 
         # Other slips also break these limits now and then, so one case is no evidence.
         if (count := _support(allocated, breaks_only)) >= 3:
-            yield Diagnosis(slip, f"{count} {of} break {' or '.join(sorted(limits))} and nothing else")
+            yield Diagnosis(
+                slip, f"{count} {of} break {' or '.join(sorted(limits))} and nothing else"
+            )
 
 
 def _by_digits(wrong: Sequence[Outcome]) -> Iterator[Diagnosis]:
@@ -114,7 +118,9 @@ def _by_digits(wrong: Sequence[Outcome]) -> Iterator[Diagnosis]:
         name: [Decimal(repr(x)).normalize().as_tuple() for x in column.tolist() if x]
         for name, column in columns.items()
     }
-    digits = max((len(number.digits) for column in written.values() for number in column), default=0)
+    digits = max(
+        (len(number.digits) for column in written.values() for number in column), default=0
+    )
     decimals = max((-int(n.exponent) for column in written.values() for n in column), default=0)
 
     def within_digits(outcome: Outcome) -> bool:
@@ -122,10 +128,15 @@ def _by_digits(wrong: Sequence[Outcome]) -> Iterator[Diagnosis]:
 
     def within_decimals(outcome: Outcome) -> bool:
         assert outcome.answer.choices is not None
-        times = [t for name in ("uplink_time_s", "downlink_time_s") for t in outcome.answer.choices[name]]
+        times = [
+            t for name in ("uplink_time_s", "downlink_time_s") for t in outcome.answer.choices[name]
+        ]
         sent = outcome.answer.choices["offloaded_bits"].tolist() * 2
         shortest = min((t for t, bits in zip(times, sent, strict=True) if bits > 0), default=np.inf)
-        return bool(_error(outcome, outcome.verdict) * shortest <= 20 * 10.0**-decimals) or not shortest
+        return (
+            bool(_error(outcome, outcome.verdict) * shortest <= 20 * 10.0**-decimals)
+            or not shortest
+        )
 
     outcomes = [outcome for outcome, _ in allocated]
     for applies, test, length in (

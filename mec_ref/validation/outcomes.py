@@ -43,7 +43,9 @@ class Score(NamedTuple):
 
 
 def score(outcomes: Sequence[Outcome]) -> Score:
-    gaps = [o.verdict.gap for o in outcomes if o.verdict.gap is not None and not o.verdict.violations]
+    gaps = [
+        o.verdict.gap for o in outcomes if o.verdict.gap is not None and not o.verdict.violations
+    ]
     claims = [outcome.truthful for outcome in outcomes if outcome.truthful is not None]
     passed = sum(outcome.verdict.passed for outcome in outcomes)
     return Score(len(outcomes), passed, max(gaps, default=None), len(claims), sum(claims))

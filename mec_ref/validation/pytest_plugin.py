@@ -39,4 +39,6 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
     marker = metafunc.definition.get_closest_marker("mec_ref")
     instances = load_suite(*marker.args, **marker.kwargs) if marker else load_suite()
-    metafunc.parametrize("mec_ref_case", [Case(i) for i in instances], ids=[i.name for i in instances])
+    metafunc.parametrize(
+        "mec_ref_case", [Case(i) for i in instances], ids=[i.name for i in instances]
+    )

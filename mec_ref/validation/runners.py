@@ -54,11 +54,22 @@ class _Function:
             return Reply(**message)
         child.wait(0 if line is None else 1)
         self.stop()
-        return _timeout(limit_s) if line is None else Reply(trouble="crashed", reason=child.last_words())
+        return (
+            _timeout(limit_s)
+            if line is None
+            else Reply(trouble="crashed", reason=child.last_words())
+        )
 
     def start(self) -> Reply:
         # -P keeps a numpy.py in the user's folder from shadowing ours; -u loses no last words.
-        command = [sys.executable, "-Pu", "-W", "ignore::UserWarning", "-m", f"{__package__}.worker"]
+        command = [
+            sys.executable,
+            "-Pu",
+            "-W",
+            "ignore::UserWarning",
+            "-m",
+            f"{__package__}.worker",
+        ]
         self._child = Child([*command, self._spec], talks=True)
         if (reply := self._exchange(self._child, max(self._limit_s, DEFAULT_TIME_LIMIT_S))).trouble:
             self.stop()
@@ -95,7 +106,9 @@ def _run_program(words: list[str], files: str, limit_s: float, instance: Instanc
         given, wanted = Path(folder, f"instance.{files}"), Path(folder, f"answer.{files}")
         record = instance.to_dict()
         given.write_bytes(mat_bytes(record) if files == "mat" else json_lines([record]).encode())
-        filled = [w.replace("{instance}", str(given)).replace("{answer}", str(wanted)) for w in words]
+        filled = [
+            w.replace("{instance}", str(given)).replace("{answer}", str(wanted)) for w in words
+        ]
         started = time.perf_counter()
         child = Child(filled, talks=False)
         try:
@@ -116,7 +129,10 @@ def _run_program(words: list[str], files: str, limit_s: float, instance: Instanc
 
 @contextmanager
 def open_runner(
-    function: str | None, command: str | None, files: str = "json", time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    function: str | None,
+    command: str | None,
+    files: str = "json",
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
 ) -> Iterator[Runner]:
     time_limit_s = min(values.positive("--time-limit", time_limit_s), 1e6)
     if (function is None) == (command is None):

@@ -58,7 +58,10 @@ def shrink(runner: Runner, failures: Sequence[Outcome], tol: float) -> Outcome:
             for candidate in simplify(data):
                 if time.monotonic() + current.time_s > stop_at:
                     return None
-                with suppress(MecRefError), warnings.catch_warnings(action="ignore", category=InputWarning):
+                with (
+                    suppress(MecRefError),
+                    warnings.catch_warnings(action="ignore", category=InputWarning),
+                ):
                     if (instance := Instance.from_dict(candidate)) not in tried:
                         tried.add(instance)
                         if (outcome := run_case(runner, instance, tol)).verdict.kind == kind:

@@ -105,7 +105,9 @@ def hypotheses() -> Iterator[Hypothesis]:
         yield Hypothesis(slip, condition, _solves(change))
     for units in itertools.product(*(factors for _, factors in _ANSWER_UNITS)):
         if any(units):
-            yield Hypothesis(UNITS, f"if read in {', '.join(filter(None, units))}", _written_in(units))
+            yield Hypothesis(
+                UNITS, f"if read in {', '.join(filter(None, units))}", _written_in(units)
+            )
 
 
 # A solver that drops one of these need not be optimal without it; what it breaks gives it away.

@@ -2,11 +2,12 @@
 
 import functools
 import io
+import math
 import threading
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import nullcontext, redirect_stdout
+from contextlib import nullcontext, redirect_stdout, suppress
 from typing import Any
 
 import cvxpy as cp
@@ -16,6 +17,7 @@ from ...model.energy import assess
 from ...model.errors import describe
 from ...model.records import Problem
 from ...model.repair import central_point
+from ...model.result import TracePoint
 from ..interface import Run, Settings
 from .program import Program
 from .scaling import coefficients, read_points, read_prices
@@ -57,7 +59,10 @@ def cached_program(backend: str, users: int, joint: bool) -> Program:
     return program
 
 
-def call_backend(program: Program, backend: str, eps: float, step: float, seconds: float) -> None:
+def call_backend(program: Program, backend: str, eps: float, step: float, seconds: float, iterations: int = 0) -> None:
+    options = _OPTIONS[backend](max(eps, 1e-13), step, min(seconds, 1e9))
+    if iterations:
+        options["max_iter" if backend == "CLARABEL" else "max_iters"] = iterations
     # SCS prints warnings even when told to be quiet, which would spoil a JSON stream.
     quiet = redirect_stdout(io.StringIO()) if backend == "SCS" else nullcontext()
     with quiet, warnings.catch_warnings():
@@ -66,8 +71,26 @@ def call_backend(program: Program, backend: str, eps: float, step: float, second
             solver=backend,
             warm_start=False,  # a warm start would keep the last call's settings and point
             ignore_dpp=program.t_up.size > _MAX_PARAMETRISED_USERS,
-            **_OPTIONS[backend](max(eps, 1e-13), step, min(seconds, 1e9)),
+            **options,
         )
+
+
+def _offer(run: Run, program: Program, unit_j: float) -> None:
+    for choices in read_points(run.problem, program):
+        run.offer_point(choices)
+    run.offer_prices(read_prices(run.problem, program, unit_j))
+
+
+def _replayed(problem: Problem, program: Program, backend: str, unit_j: float, eps: float, step: float) -> list[TracePoint]:
+    """Backends do not show their iterates, so the last pass is run again and cut short."""
+    replay, taken = Run(problem), program.problem.solver_stats.num_iters
+    for iterations in sorted({int(n) for n in np.geomspace(1, max(taken - 1, 1), 25)}):
+        with suppress(cp.SolverError):
+            call_backend(program, backend, eps, step, math.inf, iterations)
+            if program.t_up.value is not None:
+                _offer(replay, program, unit_j)
+                replay.record(iterations)
+    return replay.trace
 
 
 def solve_conic(backend: str, problem: Problem, settings: Settings) -> Run:
@@ -96,9 +119,9 @@ def solve_conic(backend: str, problem: Problem, settings: Settings) -> Run:
             if program.t_up.value is None:
                 run.reason = f"{backend} calls this feasible instance {program.problem.status}"
                 continue
-            for choices in read_points(problem, program):
-                run.offer_point(choices)
-            run.offer_prices(read_prices(problem, program, unit_j))
+            _offer(run, program, unit_j)
+            if settings.trace and not run.trace:
+                run.trace = _replayed(problem, program, backend, unit_j, share * settings.tol, step)
             run.record(run.inner_iterations)
             if run.gap <= settings.tol:
                 return run

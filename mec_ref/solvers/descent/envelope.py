@@ -40,7 +40,7 @@ def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run
     stride = 1.0
     for iteration in range(1, _MAX_ITERATIONS + 1):
         solved = solve_at(run, inner, split, settings)
-        run.outer_iterations = iteration
+        run.outer_iterations = iteration - 1  # as in Algorithm 1, the first solve is no step
         if run.choices is None:
             break
         duals += [solved.dual] if solved.dual else []
@@ -50,7 +50,7 @@ def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run
             planes = Planes(problem, run.energy_j, duals, excluded)
             if step := planes.minimise():
                 run.offer_prices(step[1])
-        run.record(iteration)
+        run.record(iteration - 1)
         if run.gap < 0.9 * mark or run.gap > 0.5:
             mark, marked_at = run.gap, iteration
         if step is None or run.gap <= settings.tol or iteration - marked_at > _PATIENCE:

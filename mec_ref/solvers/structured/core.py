@@ -3,7 +3,20 @@
 from ...model.compiled import compiled
 from ...model.records import Record, Records
 from .rows import Tally, follow, weight_of
-from .state import (BUDGET, CLOCK, CORE_SIZE, DOWNLINK_TIME, LAM, NOISE, PSI, SERVER_TIME, T1, T2, T3, TRANSMIT)
+from .state import (
+    BUDGET,
+    CLOCK,
+    CORE_SIZE,
+    DOWNLINK_TIME,
+    LAM,
+    NOISE,
+    PSI,
+    SERVER_TIME,
+    T1,
+    T2,
+    T3,
+    TRANSMIT,
+)
 
 
 @compiled

@@ -44,9 +44,15 @@ def differentiate(cell: Record, user: Record, core: Record, o: Record, psi: floa
     """Store the offloader's derivatives, and add it to the core's sums."""
     w, floor, span = cell.server_weight, cell.f_min_hz, cell.deadline_s - o.t
     o.up_slope, o.up_saving, o.up_curve = _radio_terms(o.up_weight, o.up_rate, o.t)
-    o.down_slope, o.down_saving, o.down_curve = _radio_terms(user.downlink_noise_w, o.down_rate, core.t3)
-    o.local_slope, o.local_saving, o.local_curve = _cpu_terms(o.local_weight, user.f_min_hz, o.local_rate, span)
-    o.server_slope, o.server_saving, o.server_curve = _cpu_terms(w * cell.kappa, floor, o.server_rate, core.t2)
+    o.down_slope, o.down_saving, o.down_curve = _radio_terms(
+        user.downlink_noise_w, o.down_rate, core.t3
+    )
+    o.local_slope, o.local_saving, o.local_curve = _cpu_terms(
+        o.local_weight, user.f_min_hz, o.local_rate, span
+    )
+    o.server_slope, o.server_saving, o.server_curve = _cpu_terms(
+        w * cell.kappa, floor, o.server_rate, core.t2
+    )
     up, local, server, down = misses(cell, core, o)
     lag = o.up_curve * up**2 + o.local_curve * local**2
     core.lag += lag + o.server_curve * server**2 + (w + psi) * o.down_curve * down**2

@@ -10,7 +10,25 @@ from ...model.records import Record, Records
 from .core import pivot_inverse
 from .derivatives import misses
 from .rows import Tally, follow, weight_of
-from .state import (BUDGET, CLOCK, DEADLINE, LAM, LEAST, MOST, PHASE, POWER, PSI, T1, T2, T3, TRANSMIT, Y_FLOOR, Y_WORK, Z_FLOOR, Z_WORK)
+from .state import (
+    BUDGET,
+    CLOCK,
+    DEADLINE,
+    LAM,
+    LEAST,
+    MOST,
+    PHASE,
+    POWER,
+    PSI,
+    T1,
+    T2,
+    T3,
+    TRANSMIT,
+    Y_FLOOR,
+    Y_WORK,
+    Z_FLOOR,
+    Z_WORK,
+)
 
 
 @compiled
@@ -114,9 +132,18 @@ def reduce(cell: Record, user: Record, core: Record, o: Record, rows: Records, r
     """
     radio_weight = cell.server_weight + rows[TRANSMIT].multiplier
     up, local, server, down = misses(cell, core, o)
-    up, local, server, down = up * o.up_curve, local * o.local_curve, server * o.server_curve, down * o.down_curve
+    up, local, server, down = (
+        up * o.up_curve,
+        local * o.local_curve,
+        server * o.server_curve,
+        down * o.down_curve,
+    )
     power, phase = rows[row + POWER].force, rows[row + PHASE].force
-    late, z_work, y_work = rows[row + DEADLINE].force, rows[row + Z_WORK].force, rows[row + Y_WORK].force
+    late, z_work, y_work = (
+        rows[row + DEADLINE].force,
+        rows[row + Z_WORK].force,
+        rows[row + Y_WORK].force,
+    )
 
     by_z = o.local_slope + local - rows[row + Z_FLOOR].force - z_work
     by_y = o.server_slope + server - rows[row + Y_FLOOR].force - y_work + rows[BUDGET].multiplier
@@ -129,7 +156,12 @@ def reduce(cell: Record, user: Record, core: Record, o: Record, rows: Records, r
     by_s += cell.cycles_per_bit * sent_cycle - user.cycles_per_bit * kept_cycle
     by_s += o.z_by_s * by_z + o.t_by_s * by_t + o.y_by_s * by_y
 
-    o.dz, o.dy, o.dt, o.ds = -by_z * o.z_inverse, -by_y * o.y_inverse, -by_t * o.t_inverse, -by_s * o.s_inverse
+    o.dz, o.dy, o.dt, o.ds = (
+        -by_z * o.z_inverse,
+        -by_y * o.y_inverse,
+        -by_t * o.t_inverse,
+        -by_s * o.s_inverse,
+    )
     step, server_saving = core.step, o.server_saving + server * o.server_rate
     step[LAM] -= o.dy + o.s_by_lam * by_s
     step[PSI] -= o.s_by_psi * by_s
@@ -139,7 +171,9 @@ def reduce(cell: Record, user: Record, core: Record, o: Record, rows: Records, r
 
 
 @compiled
-def expand(cell: Record, user: Record, core: Record, o: Record, rows: Records, row: int, tally: Tally) -> Tally:
+def expand(
+    cell: Record, user: Record, core: Record, o: Record, rows: Records, row: int, tally: Tally
+) -> Tally:
     """Back-substitute the core's step into the user's variables and rows."""
     step = core.step
     d_lam, d_t1, d_t2 = step[LAM], step[T1], step[T2]

@@ -26,7 +26,9 @@ def _moved_rate(rate: float, miss: float, duration: float, d_duration: float, fr
 
 
 @compiled
-def _move_user(cell: Record, core: Record, o: Record, primal: float, full_t2: float, full_t3: float) -> None:
+def _move_user(
+    cell: Record, core: Record, o: Record, primal: float, full_t2: float, full_t3: float
+) -> None:
     """The core has moved already, by ``primal`` times its full steps."""
     dt, d_t2, d_t3 = primal * o.dt, primal * full_t2, primal * full_t3
     up, local, server, down = misses(cell, core, o)
@@ -47,7 +49,13 @@ def _move_user(cell: Record, core: Record, o: Record, primal: float, full_t2: fl
 
 @compiled
 def arrive(
-    cell: Record, users: Records, core: Record, offloaders: Records, rows: Records, primal: float, dual: float
+    cell: Record,
+    users: Records,
+    core: Record,
+    offloaders: Records,
+    rows: Records,
+    primal: float,
+    dual: float,
 ) -> float:
     """Move by these step lengths, and set up the predictor there; return Σ slack × multiplier."""
     full_t2, full_t3 = core.step[T2], core.step[T3]
@@ -79,7 +87,9 @@ def arrive(
 
 
 @compiled
-def _direction(cell: Record, users: Records, core: Record, offloaders: Records, rows: Records) -> Tally:
+def _direction(
+    cell: Record, users: Records, core: Record, offloaders: Records, rows: Records
+) -> Tally:
     tally = solve_core(cell, core, rows)
     for k in range(core.count):
         o = offloaders[k]
@@ -89,11 +99,20 @@ def _direction(cell: Record, users: Records, core: Record, offloaders: Records, 
 
 @compiled
 def find_step(
-    cell: Record, users: Records, core: Record, offloaders: Records, rows: Records, used: int, total: float, caution: float
+    cell: Record,
+    users: Records,
+    core: Record,
+    offloaders: Records,
+    rows: Records,
+    used: int,
+    total: float,
+    caution: float,
 ) -> tuple[float, float]:
     """The primal and dual step lengths. With ``caution`` > 0, they keep that far from the boundary."""
     factorise(cell, core, rows)
-    primal_fall, dual_fall, by_primal, by_dual, by_both = _direction(cell, users, core, offloaders, rows)
+    primal_fall, dual_fall, by_primal, by_dual, by_both = _direction(
+        cell, users, core, offloaders, rows
+    )
     primal, dual = 1 / max(primal_fall, 1.0), 1 / max(dual_fall, 1.0)
     predicted = total + primal * by_primal + dual * by_dual + primal * dual * by_both
     centring = max(min(predicted / total, 1.0) ** 3, caution)
