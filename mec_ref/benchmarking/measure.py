@@ -31,7 +31,7 @@ def judged(instance: Instance, given: object, tol: float) -> Judged:
             return Judged(
                 Outcome(instance, Answer(), Verdict(given.trouble, given.reason)), None, None
             )
-        given, own_time_s = given.answer, given.time_s
+        own_time_s, given = given.time_s, given.answer
     elif isinstance(given, Result):
         iterations, own_time_s = given.inner_iterations, given.backend_time_s
     if isinstance(given, Mapping) and isinstance(given.get("inner_iterations"), int):

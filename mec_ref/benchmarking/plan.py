@@ -11,7 +11,7 @@ from ..radio.cells import draw_instance
 from ..radio.scenario import Scenario
 from ..solvers import names
 from ..solvers.solve import solve
-from ..studies.suites import load_suite
+from ..validation.suites import load_suite
 
 # The accuracy that an answer must reach to count, and the nominal tolerances tried to reach it.
 TARGET = 1e-6

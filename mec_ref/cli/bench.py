@@ -1,5 +1,6 @@
 """mec-ref bench"""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -31,7 +32,8 @@ def run(arguments: Namespace) -> int:
         command = [sys.executable, "-m", "pytest", "-q", "-c", str(settings), "--noconftest"]
         command += ["-p", f"{benchmarking.__name__}.hooks", "-p", "no:cacheprovider", str(suite)]
         command += [f"--rootdir={suite.parent}", "--benchmark-quiet", f"--benchmark-json={draft}"]
-        status = subprocess.run([*command, *options], check=False).returncode
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")}
+        status = subprocess.run([*command, *options], env=environment, check=False).returncode
         if draft.exists() and draft.stat().st_size:
             write_file(arguments.output, draft.read_bytes())
             say(f"wrote {arguments.output}; mec-ref report reads it")

@@ -17,7 +17,7 @@ def run(arguments: Namespace) -> int:
     instance, *others = read_instances(arguments.instance)
     if others:
         raise InputError(
-            f"{arguments.instance}: holds {len(others) + 1} instances; check takes one, validate many"
+            f"{arguments.instance}: holds {len(others) + 1} instances, but check takes one"
         )
     tol = checked_tolerance(arguments.tol)
     answer, verdict = examine(instance, read_answer(arguments.answer), tol)

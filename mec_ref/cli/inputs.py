@@ -97,6 +97,6 @@ def instances_from(arguments: Namespace) -> list[Instance]:
     for flag in _NETWORK_FLAGS:
         if getattr(arguments, flag) is not None:
             raise InputError(
-                f"--{flag.replace('_', '-')}: describes a network, so it cannot go with a file of instances"
+                f"--{flag.replace('_', '-')}: describes a network, but the file has instances"
             )
     return read_instances(arguments.file)

@@ -9,11 +9,11 @@ from ..formats.instances import write_instances
 from ..formats.json_text import json_page
 from ..model.errors import InputError
 from ..reports.validation import Validation, junit_xml, validation_record, validation_text
-from ..studies.suites import SUITES, load_suite
 from ..validation.diagnosis import diagnose
 from ..validation.outcomes import Outcome, run_case
 from ..validation.runners import open_runner
 from ..validation.shrink import shrink
+from ..validation.suites import SUITES, load_suite
 from ..validation.verdict import checked_tolerance
 from .console import progress, say
 

@@ -68,7 +68,7 @@ def _inspect_matrix(kind: int, body: memoryview, order: str, depth: int) -> None
 
 
 def _read_mat(content: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(content[124:128])
     if order is None:
@@ -83,6 +83,9 @@ def _read_mat(content: bytes) -> dict[str, Any]:
         for kind, body in inner:
             _inspect_matrix(kind, body, order, 1)
     variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    for name, shape, kind in whosmat(io.BytesIO(content)):
+        if kind in ("double", "single"):  # one site's gains are a row, and one user's a column
+            variables[name] = np.reshape(variables[name], shape)
     return {name: _plain(value) for name, value in variables.items() if not name.startswith("__")}
 
 
@@ -138,7 +141,7 @@ def _for_matlab(value: Any) -> Any:
         table = np.empty((len(value), 1), [(key, object) for key in keys])
         for n, record in enumerate(value):
             for key in keys:
-                table[key][n, 0] = _for_matlab(record.get(key, np.zeros((0, 0))))
+                table[key][n, 0] = _for_matlab(record.get(key, ""))
         return table
     return math.inf if value is None else value
 

@@ -39,9 +39,9 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
-            if any(cells) and not (
-                cells[0].startswith(("#", "%")) and reader.line_num > 1 and not any(cells[1:])
-            ):
+            if delimiter == " " and cells[:1] in (["#"], ["%"]):  # a heading written as a comment
+                cells = cells[1:]
+            if any(cells) and (any(cells[1:]) or not cells[0].startswith(("#", "%"))):
                 yield Row(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None

@@ -11,7 +11,7 @@ import numpy as np
 from . import values
 from .errors import InputError, brief, located
 from .records import CELL, USER, Problem
-from .unit_slips import warn_of_unit_slips
+from .unit_slips import crossed_frequencies, warn_of_unit_slips
 
 FORMAT = "mec-ref/instance/1"
 MAX_USERS = 1_000_000
@@ -34,7 +34,7 @@ def _check_device(device: "User | Server") -> None:
         max_power_w=values.limit,
     )
     if device.f_min_hz > device.f_max_hz:
-        raise InputError(f"f_min_hz: {device.f_min_hz:g} is above f_max_hz, {device.f_max_hz:g}")
+        raise InputError(crossed_frequencies("", device.f_min_hz, device.f_max_hz))
 
 
 @dataclass(frozen=True, kw_only=True)

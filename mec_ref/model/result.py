@@ -57,7 +57,7 @@ class Certificate:
             self.choices, self.energy_j, self.violation = choices.copy(), energy, violation
 
     def offer_prices(self, dual: Dual) -> None:
-        bound = lower_bound(*self.problem, *dual)
+        bound = lower_bound(*self.problem, dual.prices, dual.lam, dual.psi)
         if self.dual is None or bound > self.bound_j:
             self.dual, self.bound_j = dual, bound
 
@@ -69,7 +69,13 @@ class Certificate:
 # Not frozen: that would triple the cost of making one, in a solve that takes microseconds.
 @dataclass(slots=True, eq=False)
 class Result:
-    """The outcome of a solve. Figures that a status does not have are None."""
+    """The outcome of a solve. Figures that a status does not have are None.
+
+    ``setup_time_s`` is for importing and compiling, and is not part of ``solve_time_s``. Of the
+    latter, ``backend_time_s`` is what a conic backend reports for itself, and ``inner_time_s`` and
+    ``outer_time_s`` are a descent's two levels. In a compiled batch, each result has the mean time.
+    ``trace`` holds named tuples of ``iteration``, ``energy_j`` and ``lower_bound_j``.
+    """
 
     instance: Instance = field(repr=False)
     status: str
@@ -108,7 +114,11 @@ class Result:
 
     @property
     def savings(self) -> Savings | None:
-        """The prices of an optimal result, per millisecond, GHz and watt."""
+        """The joules that an optimal result would save, to first order, with more of a limit.
+
+        Its fields are ``deadline_j_per_ms``, ``server_budget_j_per_ghz``, ``server_power_j_per_w``
+        and, with an entry for each user, ``user_freq_j_per_ghz`` and ``user_power_j_per_w``.
+        """
         if self.status != "optimal" or self._choices is None or self._dual is None:
             return None
         return savings(as_problem(self.instance), self._choices, *self._dual)

@@ -64,10 +64,10 @@ def whole(name: str, value: object, least: int = 1, most: int = 2**63 - 1) -> in
 
 
 def is_absent(value: object) -> bool:
-    """null, or MATLAB's empty array."""
+    """null, or MATLAB's empty array or text."""
     if isinstance(value, np.ndarray):
         return value.size == 0
-    return value is None or (isinstance(value, list | tuple) and not value)
+    return value is None or (isinstance(value, list | tuple | str) and not value)
 
 
 def limit(name: str, value: object) -> float | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 from ..model import values
 from ..model.errors import InputError, brief, require_known
+from ..model.unit_slips import crossed_frequencies
 
 CSI_MODES = ("perfect", "contaminated")
 
@@ -62,7 +63,7 @@ class Scenario:
         for owner in ("user", "server"):
             low, high = getattr(self, f"{owner}_f_min_hz"), getattr(self, f"{owner}_f_max_hz")
             if low > high:
-                raise InputError(f"{owner}_f_min_hz: {low:g} is above {owner}_f_max_hz, {high:g}")
+                raise InputError(crossed_frequencies(f"{owner}_", low, high))
 
 
 _RULES: dict[str, Callable[[str, object], float]] = {

@@ -62,7 +62,7 @@ def times_by_size(measurements: Sequence[Measurement]) -> dict[int, float]:
 def growth_exponent(times: dict[int, float]) -> float | None:
     """p in time ∝ K^p, over the upper half of the sizes, where fixed costs have faded."""
     upper = list(times.items())[min(len(times) // 2, max(len(times) - 2, 0)) :]
-    return float(np.polyfit(*np.log(upper).T, 1)[0]) if len(upper) > 1 else None
+    return float(stats.linregress(*np.log(upper).T).slope) if len(upper) > 1 else None
 
 
 class Change(NamedTuple):

@@ -28,7 +28,8 @@ def page(
     title: str, introduction: str, tables: Iterable[Table], images: Iterable[tuple[str, bytes]]
 ) -> str:
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    return jinja2.Template(source, autoescape=True).render(
+    template: jinja2.Template = jinja2.Template(source, autoescape=True)
+    return template.render(
         title=title,
         introduction=introduction,
         tables=tables,

@@ -107,9 +107,11 @@ def solution_text(result: Result) -> str:
 
 
 def enclosure_text(enclosure: Enclosure) -> str:
-    text = f"Proved in interval arithmetic: {enclosure.lower_j!r} J <= optimum <= {enclosure.upper_j!r} J"
+    text = "Proved in interval arithmetic: "
+    text += f"{enclosure.lower_j!r} J <= optimum <= {enclosure.upper_j!r} J"
     if enclosure.relaxation:
-        text += f"\nThe instance leaves no slack, so the upper end widens limits by {enclosure.relaxation:.1g}."
+        text += "\nThe instance leaves no slack, so the upper end needs limits wider by under "
+        text += f"{2 * enclosure.relaxation:.0e}, relative."
     return text
 
 
@@ -143,7 +145,8 @@ def comparison_table(results: Sequence[Result]) -> Table:
             f"The optimum is at least {optimum:.9e} J; 'gap' is what each method proves itself."
         )
     kind = "(P)" if instance.offloaded_bits is None else "P2"
-    title = f"{instance.name or 'instance'}: {kind}, {len(instance.users)} users, deadline {duration(instance.deadline_s)}"
+    title = f"{instance.name or 'instance'}: {kind}, {len(instance.users)} users, "
+    title += f"deadline {duration(instance.deadline_s)}"
     headings = ["outer", "method", "status", "energy J", "above optimum", "gap", "violation"]
     return Table(
         title, [*headings, "outer its", "inner its", "set-up", "solve"], rows, " ".join(notes)

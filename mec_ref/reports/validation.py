@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
-from ..studies.suites import family_of
 from ..validation.diagnosis import Diagnosis
 from ..validation.outcomes import Outcome, Score, score
+from ..validation.suites import family_of
 from .tables import Table, number, printable, render
 
 FORMAT = "mec-ref/validation/1"

@@ -47,7 +47,7 @@ def solve_binary(solver: Solver, problem: Problem, settings: Settings) -> Run:
             closed = min(closed, solved.bound_j)
             continue
         user = np.arange(len(bits)) == (doubt * bits).argmax()
-        for child in ((low, np.where(user, 0.0, high)), (np.where(user, bits, low), high)):
-            heapq.heappush(branches, (solved.bound_j, next(order), *child))
+        for least, most in ((low, np.where(user, 0.0, high)), (np.where(user, bits, low), high)):
+            heapq.heappush(branches, (solved.bound_j, next(order), least, most))
     run.bound_j = min(closed, branches[0][0] if branches else math.inf)
     return run

@@ -1,1 +1,1 @@
-"""Private: instance suites, comparisons, benchmarks, and the paper's experiments."""
+"""Private: instance families, comparisons, and the paper's experiments."""

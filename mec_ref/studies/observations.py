@@ -35,7 +35,9 @@ def _figures(result: Result) -> Row:
         "offloaded_share": float(
             choices["offloaded_bits"].sum() / (problem.users["bits"].sum() or 1)
         ),
-        **{"t1_s": t1, "t2_s": t2, "t3_s": t3},
+        "t1_s": t1,
+        "t2_s": t2,
+        "t3_s": t3,
         "local_time_s": float((finishes - choices["uplink_time_s"]).mean()),
         "total_time_s": max(t1 + t2 + t3, float(finishes.max())),  # the paper's (17)
         **{f"{name}_j": amount for name, amount in zip(ENERGY_NAMES, joules, strict=True)},
@@ -99,7 +101,7 @@ class Observations:
         self.values = np.array(sweep.values)
 
     def __call__(self, figure: str, series: str = OPTIMUM) -> Floats:
-        """A row a value and a column a draw; NaN where the draw is infeasible, failed or not run."""
+        """A row a value and a column a draw; NaN where it is infeasible, failed or not run."""
         table = np.full((len(self.values), self.sweep.draws), np.nan)
         place = {value: n for n, value in enumerate(self.sweep.values)}
         for row in self.rows:

@@ -13,7 +13,7 @@ from .outcomes import Outcome
 from .slips import BROKEN_LIMITS, ROUNDED, UPLOAD, Hypothesis, hypotheses
 from .verdict import Verdict, judge
 
-# A slip is named only if it explains this share of the wrong answers, and spares as many right ones.
+# A slip is named only if it explains this share of the wrong answers, and of the right ones.
 _SHARE = 0.85
 
 
@@ -78,7 +78,10 @@ def _ignores_upload(outcome: Outcome, tol: float) -> bool:
     for i in late:
         user, choice = outcome.instance.users[i or 0], choices[i]
         cycles = user.cycles_per_bit * (user.bits - choice["offloaded_bits"])
-        share = run_time(cycles, choice["local_freq_hz"]) / outcome.instance.deadline_s
+        frequency = float(choice["local_freq_hz"])
+        share = (
+            run_time(float(cycles), float(choice["local_freq_hz"])) / outcome.instance.deadline_s
+        )
         at_floor = choice["local_freq_hz"] <= 1.001 * user.f_min_hz
         # With w = 1 a CPU costs nothing, so it may run at any speed.
         may_idle = at_floor or outcome.instance.server_weight == 1
@@ -144,7 +147,7 @@ def _by_digits(wrong: Sequence[Outcome]) -> Iterator[Diagnosis]:
         (digits > 8 and 3 <= decimals <= 10, within_decimals, f"{decimals} decimals"),
     ):
         if applies and (count := _support(outcomes, test)):
-            evidence = f"no number has more than {length}, which accounts for {count} of {len(wrong)} errors"
+            evidence = f"no number has over {length}, which explains {count} of {len(wrong)} errors"
             yield Diagnosis(ROUNDED, f"{evidence}; save 17 significant digits")
 
 

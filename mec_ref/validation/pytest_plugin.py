@@ -35,7 +35,7 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if "mec_ref_case" not in metafunc.fixturenames:
         return
-    from ..studies.suites import load_suite
+    from .suites import load_suite
 
     marker = metafunc.definition.get_closest_marker("mec_ref")
     instances = load_suite(*marker.args, **marker.kwargs) if marker else load_suite()

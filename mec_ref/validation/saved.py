@@ -72,7 +72,7 @@ def verify(saved: Mapping[str, Any]) -> Result:
     energy, violation, _, _ = assess(*problem, choices)
     if violation > MAX_VIOLATION:
         raise ProofError(f"the allocation passes a limit by {violation:.2g}, relative")
-    bound = min(lower_bound(*problem, *dual), energy)
+    bound = min(lower_bound(*problem, dual.prices, dual.lam, dual.psi), energy)
     gap = relative_gap(energy, bound)
     _require_same("energy_j", saved.get("energy_j"), energy)
     _require_same("lower_bound_j", saved.get("lower_bound_j"), bound, unit=energy)

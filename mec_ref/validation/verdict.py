@@ -25,7 +25,11 @@ _LISTED_VIOLATIONS = 20
 
 @dataclass(frozen=True)
 class Verdict:
-    """The judgement of one answer. ``kind`` is one of those in :doc:`validating`."""
+    """The judgement of one answer. ``kind`` is one of those in :doc:`validating`.
+
+    Each of ``violations`` has a ``limit``, a ``user``, and its size as ``relative`` and as
+    ``amount`` in ``unit``. ``losses_j`` splits a suboptimal answer's excess by the four energies.
+    """
 
     kind: str
     reason: str
@@ -97,7 +101,7 @@ def _losses(
         split = np.clip(choices["offloaded_bits"], 0, problem.users["bits"])
         if (best := solve(replace(instance, offloaded_bits=split.tolist())).energy_j) is not None:
             share = np.clip((best - reference.energy_j) / lost.sum(), 0, 1)
-            text += f"; {share:.0%} of the loss is in the split, the rest in times and frequencies"
+            text += f"; {share:.0%} from the split, {1 - share:.0%} from times and frequencies"
     return losses, text
 
 
@@ -137,7 +141,7 @@ def judge(instance: Instance, answer: Answer, tol: float) -> Verdict:
     if optimum is None or gap is None:
         return replace(facts, reason=f"meets every limit to {tol:g}, though none can exactly")
     if answer.lower_bound_j is not None and answer.lower_bound_j > optimum * (1 + tol):
-        reason = f"reports a lower bound of {answer.lower_bound_j:.9g} J, but {optimum:.9g} J is feasible"
+        reason = f"claims a bound of {answer.lower_bound_j:.9g} J, but {optimum:.9g} J is feasible"
         return replace(facts, kind="false-proof", reason=reason)
     if gap <= tol:
         return replace(

@@ -59,7 +59,9 @@ def cached_program(backend: str, users: int, joint: bool) -> Program:
     return program
 
 
-def call_backend(program: Program, backend: str, eps: float, step: float, seconds: float, iterations: int = 0) -> None:
+def call_backend(
+    program: Program, backend: str, eps: float, step: float, seconds: float, iterations: int = 0
+) -> None:
     options = _OPTIONS[backend](max(eps, 1e-13), step, min(seconds, 1e9))
     if iterations:
         options["max_iter" if backend == "CLARABEL" else "max_iters"] = iterations
@@ -81,7 +83,9 @@ def _offer(run: Run, program: Program, unit_j: float) -> None:
     run.offer_prices(read_prices(run.problem, program, unit_j))
 
 
-def _replayed(problem: Problem, program: Program, backend: str, unit_j: float, eps: float, step: float) -> list[TracePoint]:
+def _replayed(
+    problem: Problem, program: Program, backend: str, unit_j: float, eps: float, step: float
+) -> list[TracePoint]:
     """Backends do not show their iterates, so the last pass is run again and cut short."""
     replay, taken = Run(problem), program.problem.solver_stats.num_iters
     for iterations in sorted({int(n) for n in np.geomspace(1, max(taken - 1, 1), 25)}):

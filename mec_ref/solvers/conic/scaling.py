@@ -64,7 +64,7 @@ def read_points(problem: Problem, program: Program) -> list[Records]:
         sent = program.sent.value
         rounded = np.where(np.abs(sent - 0.5) > 0.5 - 1e-5, np.round(sent), sent)
         splits = [users["bits"] * share for share in (rounded, sent)]
-        splits = splits[:1] if np.array_equal(*splits) else splits
+        splits = splits[:1] if np.array_equal(rounded, sent) else splits
     phases = Phases(*(float(cell["deadline_s"] * phase.value) for phase in program.phases))
     points = [problem.new_choices(split) for split in splits]
     for choices in points:

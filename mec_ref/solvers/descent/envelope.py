@@ -7,6 +7,7 @@ stalls there, so the step goes to the minimum under all the slopes seen so far.
 import numpy as np
 
 from ...model.records import Floats, Problem
+from ...model.result import Dual
 from ..interface import Run, Settings, Solver
 from .planes import Planes
 from .splits import central_split, first_split, meets_deadline, solve_at, split_ranges
@@ -35,7 +36,8 @@ def _feasible_step(problem: Problem, target: Floats, centre: Floats, margin: flo
 def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
     centre, split = central_split(problem), first_split(problem)
-    duals, excluded = [], []
+    duals: list[Dual] = []
+    excluded: list[Floats] = []
     mark, marked_at = np.inf, 0
     stride = 1.0
     for iteration in range(1, _MAX_ITERATIONS + 1):

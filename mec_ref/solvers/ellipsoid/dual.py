@@ -59,7 +59,7 @@ def upload(cell: Record, user: Record, price: float) -> tuple[float, float]:
 def dual_function(
     cell: Record, users: Records, point: Floats, slope: Floats, times: Floats
 ) -> float:
-    """g at ``point``. Fills ``slope`` with the subgradient (23), and ``times`` with each duration."""
+    """g at ``point``; puts the subgradient (23) in ``slope``, and the durations in ``times``."""
     w, deadline = cell.server_weight, cell.deadline_s
     lambda5, psi = point[LAMBDA5], point[PSI]
     transmit_limit = cell.max_power_w if psi > 0 else 0.0

@@ -19,7 +19,7 @@ def _radio_terms(weight: float, x: float, duration: float) -> tuple[float, float
 def _cpu_terms(
     weight: float, floor: float, rate: float, duration: float
 ) -> tuple[float, float, float]:
-    """The same for duration·weight·f·(f² − floor²), the energy above the floor's; f = floor + rate."""
+    """The same for duration·weight·f·(f² − floor²), with f = floor + rate."""
     f = floor + rate
     return (
         weight * (3 * f * f - floor * floor),

@@ -108,7 +108,7 @@ def find_step(
     total: float,
     caution: float,
 ) -> tuple[float, float]:
-    """The primal and dual step lengths. With ``caution`` > 0, they keep that far from the boundary."""
+    """The primal and dual step lengths. They stop short of the boundary by ``caution``."""
     factorise(cell, core, rows)
     primal_fall, dual_fall, by_primal, by_dual, by_both = _direction(
         cell, users, core, offloaders, rows

@@ -1,0 +1,137 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import pytest
+
+from mec_ref.formats.benchmarks import FORMAT, read_benchmarks
+from mec_ref.reports import benchmark_statistics as statistics
+from mec_ref.reports.benchmark_tables import changes_table, tables
+from mec_ref.reports.tables import Table, render
+
+AWKWARD = r"=cmd|<script>$\x{a}_b & 100%"
+
+
+def entry(solver, instance, time_s, solved=True, group="P2", **info):
+    defaults = {
+        "users": 4,
+        "tol": 1e-6,
+        "gap": 1e-8,
+        "violation": 0,
+        "own_time_s": None,
+        "iterations": 9,
+    }
+    labels = {"format": FORMAT, "group": group, "solver": solver, "instance": str(instance)}
+    info = defaults | labels | {"solved": solved, "truthful": solved} | info
+    return {"extra_info": info, "stats": {"median": time_s, "iqr": time_s / 100}}
+
+
+@pytest.fixture
+def run_of(write):
+    return lambda *entries: read_benchmarks(
+        write("run.json", {"machine_info": {}, "benchmarks": entries})
+    )
+
+
+def test_a_wrong_answer_never_keeps_its_fast_time(run_of):
+    [table] = tables(
+        run_of(
+            *(entry("clarabel", n, 1e-3) for n in (0, 1)),
+            entry("hasty", 0, 1e-9, False),
+            entry("hasty", 1, 2e-3),
+        )
+    )
+    row = dict(zip(table.headings, table.rows[1], strict=True))
+    assert [row[key] for key in ("solved", "status true", "median", "÷ clarabel")] == [
+        "1/2",
+        "1/2",
+        "2 ms",
+        "2×",
+    ]
+    assert row["geo. mean"] == "246 ms"
+
+
+def test_the_shift_leaves_microseconds_apart():
+    assert statistics.shifted_geometric_mean([1e-5, 7e-5]) == pytest.approx(3e-5)
+
+
+def test_equal_accuracy_ignores_the_nominal_tolerance(run_of):
+    runs = [
+        entry("a", 0, time, tol=tol, gap=gap)
+        for time, tol, gap in [(1, 1e-3, 1e-8), (2, 1e-7, 1e-8), (3, 1e-9, 1e-10)]
+    ]
+    assert [
+        statistics.time_to_reach(run_of(*runs).measurements, e) for e in (1e-7, 1e-9, 1e-11)
+    ] == [[1], [3], [float("inf")]]
+
+
+def test_the_exponent_is_fitted_past_the_fixed_cost():
+    assert statistics.growth_exponent({k: 5 + k**2 for k in (1, 10, 100, 1000)}) == pytest.approx(
+        2, abs=1e-3
+    )
+
+
+def test_only_changes_beyond_the_noise_are_shown(run_of):
+    before = run_of(*(entry(solver, n, 1.0) for solver in "abcd" for n in range(6)))
+    after = run_of(
+        *(entry("a", n, 1.04) for n in range(6)),
+        *(entry("b", n, 2.0) for n in range(6)),
+        *(entry("c", n, 0.5 + n % 2 * 3) for n in range(6)),
+        *(entry("d", n, 1.0, solved=n > 0) for n in range(6)),
+    )
+    assert [(row[1], row[2], row[4]) for row in changes_table(before, after).rows] == [
+        ("b", "2×", "6 to 6"),
+        ("d", "1×", "6 to 5"),
+    ]
+
+
+def test_names_stay_text():
+    table = Table("t", ["solver", "x"], [[AWKWARD, "-1.5"], ["a\x1b[2J\nb", "-"]])
+    assert list(csv.reader(io.StringIO(render(table, "csv"))))[2] == ["'" + AWKWARD, "-1.5"]
+    assert r"\ensuremath{<}script\ensuremath{>}\$\textbackslash{}x\{a\}\_b \& 100\%" in render(
+        table, "latex"
+    )
+    assert r"=cmd\|\<script\>" in render(table, "markdown")
+    assert r"=cmd\|\<script\>" in render(table, "rst")
+    assert "\x1b" not in render(table)
+
+
+def test_the_page_is_self_contained_and_escaped(cli, write):
+    trace = [[1, 2.0, 1.0], [2, 1.5, 1.5]]
+    entries = [
+        entry(solver, k, k * 1e-4, group=group, users=k, trace=trace)
+        for group in ("P2", "scaling", "precision")
+        for solver in ("clarabel", AWKWARD)
+        for k in (1, 10)
+    ]
+    path = write(
+        "run.json", {"machine_info": {"cpu": {"brand_raw": "<b>CPU"}}, "benchmarks": entries}
+    )
+    assert cli("report", path, path, "--html", "r.html", "--plots", "plots").status == 0
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert not any(text in page for text in ("<script", "<b>", "http"))
+    assert page.count("data:image/png") == len(list(Path("plots").glob("*.pdf"))) == 4
+
+
+def test_a_users_solver_joins_a_real_run_and_is_judged(cli, write):
+    write("mine.py", "def f(instance): return {'status': 'infeasible'}")
+    assert (
+        cli(
+            "bench",
+            "--quick",
+            "--solver",
+            "mine.py:f",
+            "-k",
+            "test_p2 and paper-0 and (own or structured)",
+        ).status
+        == 0
+    )
+    run = json.loads(Path("benchmark.json").read_text())
+    infos = {b["extra_info"]["solver"]: b["extra_info"] for b in run["benchmarks"]}
+    assert (infos["structured"]["solved"], infos["own: mine.py:f"]["verdict"]) == (
+        True,
+        "false-infeasible",
+    )
+    assert run["machine_info"]["versions"]["clarabel"]
+    assert "own: mine.py:f" in cli("report", "benchmark.json").out

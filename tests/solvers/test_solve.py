@@ -1,0 +1,119 @@
+import itertools
+import json
+from dataclasses import replace
+
+import cvxpy
+import pytest
+from support import case, cell
+
+from mec_ref import InputError, check, solve
+from mec_ref.benchmarking.plan import large_cell
+from mec_ref.solvers.conic import backends
+from mec_ref.studies.families import family_instance
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "clarabell"}, "did you mean 'clarabel'"),
+        ({"outer": "x"}, "choose from joint"),
+        ({"tol": 0}, "tol: is a relative gap"),
+        ({"method": "ellipsoid", "outer": "joint"}, "solves P2 only"),
+        ({"scheme": "binary", "outer": "newton"}, "outer joint"),
+        ({"time_limit_s": -1}, "must be positive"),
+    ],
+)
+def test_bad_requests(options, message):
+    with pytest.raises(InputError, match=message):
+        solve(cell(), **options)
+
+
+def test_too_many_users_for_a_method_names_the_way_out():
+    with pytest.raises(InputError, match="up to 64, not 65; use method structured"):
+        solve(large_cell(65, 0, "P2"), "ellipsoid")
+
+
+class Panic(BaseException):
+    """As PyO3 raises for a panic in Rust."""
+
+
+@pytest.mark.parametrize("error", [Panic("boom"), ValueError("boom"), cvxpy.SolverError("boom")])
+def test_a_backend_that_raises_is_a_failed_result(monkeypatch, error):
+    def explode(*_):
+        raise error
+
+    monkeypatch.setattr(backends, "call_backend", explode)
+    result = solve(cell(), "clarabel")
+    assert (result.status, result.energy_j) == ("failed", None)
+    assert "boom" in result.reason
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["allocation"] is None
+
+
+@pytest.mark.parametrize("method", ["scs", "ellipsoid"])
+def test_a_timeout_is_a_failed_result(method):
+    assert solve(cell(), method, time_limit_s=1e-9).reason == "timed out after 1e-09 s"
+
+
+def test_a_tolerance_out_of_reach_is_not_called_optimal():
+    assert solve(case("paper-2-P2"), "clarabel", tol=1e-16).status == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("backend", "cone"), [("CLARABEL", "PowCone3D"), ("SCS", "PowCone3D"), ("ECOS", "SOC")]
+)
+def test_the_cones_are_the_true_ones(backend, cone):
+    problem = backends.cached_program(backend, 4, True).problem
+    assert {type(constraint).__name__ for constraint in problem.constraints} == {
+        "ExpCone",
+        cone,
+        "Inequality",
+    }
+    assert problem.is_dpp()
+
+
+def test_a_large_conic_model():
+    instance = large_cell(80, 0, "P")
+    assert check(instance, solve(instance, "clarabel"))
+
+
+@pytest.mark.parametrize(
+    "family", ["paper", "contaminated", "wide", "idle-users", "extreme-weight"]
+)
+def test_binary_offloading_equals_enumeration(family):
+    for index in range(12):
+        instance = family_instance(family, index)
+        splits = itertools.product(*({0, user.bits} for user in instance.users))
+        every = [solve(replace(instance, offloaded_bits=split)) for split in splits]
+        energies = [result.energy_j for result in every if result.status == "optimal"]
+        result = solve(instance, scheme="binary")
+        if not energies:
+            assert result.status == "infeasible"
+            assert result.least_deadline_s == pytest.approx(min(r.least_deadline_s for r in every))
+            continue
+        assert result.status == "optimal"
+        assert result.energy_j == pytest.approx(min(energies), rel=2e-9, abs=0)
+        assert all(
+            s in (0, u.bits)
+            for s, u in zip(result.allocation.offloaded_bits, instance.users, strict=True)
+        )
+
+
+@pytest.mark.parametrize("method", ["clarabel", "ecos"])
+def test_binary_offloading_around_a_conic_solver(method):
+    instance = cell(bits=30e3, server_weight=1e-4, antennas=1000)
+    result = solve(instance, method, scheme="binary")
+    assert result.status == "optimal"
+    assert result.energy_j == pytest.approx(solve(instance, scheme="binary").energy_j, rel=1e-6)
+
+
+def test_binary_offloading_prunes_at_16_users():
+    result = solve(cell(bits=30e3, users_per_cell=16, antennas=1000), scheme="binary")
+    assert result.status == "optimal"
+    assert 1 < result.outer_iterations < 2**16 / 10
+
+
+def test_fixed_frequencies():
+    result = solve(instance := cell(bits=10e3), scheme="fixed-frequency")
+    assert result.energy_j / solve(instance).energy_j == pytest.approx((1.8 / 0.5) ** 2)
+    assert set(result.allocation.local_freq_hz) == {1.8e9}
+    assert set(result.allocation.server_freq_hz) == {81.6e9 / 4}

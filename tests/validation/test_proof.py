@@ -1,0 +1,84 @@
+import json
+import sys
+
+import pytest
+from support import case, cases, cell
+
+from mec_ref import MecRefError, ProofError, check, prove, solve, verify
+from mec_ref.solvers.structured import batch
+
+
+def saved(instance, **options):
+    return json.loads(json.dumps(solve(instance, **options).to_dict(), allow_nan=False))
+
+
+def test_enclosures_hold_the_reference_and_are_narrow():
+    exact = 0
+    for name, instance, expected in (solved := [c for c in cases() if c[2]["status"] == "optimal"]):
+        enclosure, optimum = prove(solve(instance)), expected["energy_j"]
+        assert enclosure.lower_j * (1 - 1e-11) <= optimum <= enclosure.upper_j * (1 + 1e-11), name
+        assert 0 < enclosure.upper_j / enclosure.lower_j - 1 < 1.1e-9, name
+        assert enclosure.relaxation < 1e-12, name
+        exact += enclosure.relaxation == 0
+    assert exact >= 0.95 * len(solved)
+
+
+def test_a_poor_result_gives_a_wide_but_true_enclosure():
+    enclosure = prove(solve(cell(bits=40e3), outer="gradient"))
+    assert enclosure.lower_j * 1.01 < solve(cell(bits=40e3)).energy_j < enclosure.upper_j / 1.01
+
+
+@pytest.mark.parametrize("method", ["structured", "clarabel", "ellipsoid"])
+def test_a_saved_result_is_verified_without_solving(monkeypatch, method):
+    record, infeasible = saved(cell(), method=method), saved(cell(deadline_s=1e-3))
+    monkeypatch.delattr(batch, "solve_cells")
+    assert verify(record).energy_j == record["energy_j"]
+    assert verify(infeasible).least_deadline_s == infeasible["least_deadline_s"]
+    assert prove(record).lower_j == pytest.approx(record["lower_bound_j"], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("path", "factor"),
+    [
+        (("energy_j",), 1 - 1e-8),
+        (("lower_bound_j",), 1 + 1e-8),
+        (("lower_bound_j",), 0.5),
+        (("allocation", "uplink_time_s", 0), 0.999),
+        (("allocation", "local_freq_hz", 0), 0.999),
+        (("prices", "xi", 1), 1.01),
+        (("prices", "beta", 0), -1),
+        (("instance", "deadline_s"), 1.001),
+        (("instance", "users", 0, "kappa"), 0.999),
+        (("savings", "deadline_j_per_ms"), 2),
+    ],
+)
+def test_a_tampered_result_is_refused(path, factor):
+    part = record = saved(case("paper-2-P"))
+    for key in path[:-1]:
+        part = part[key]
+    part[path[-1]] *= factor
+    for checker in (verify, prove):
+        with pytest.raises(ProofError):
+            checker(record)
+    if path != ("energy_j",):
+        assert not check(case("paper-2-P"), record)
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [
+        (saved(cell(), outer="gradient") | {"status": "optimal"}, "above tol"),
+        (saved(cell()) | {"status": "infeasible"}, "the instance is feasible"),
+        (saved(cell()) | {"prices": None}, "no prices"),
+        (saved(cell(), scheme="binary"), "search tree"),
+    ],
+)
+def test_a_false_status_is_refused(record, message):
+    with pytest.raises(ProofError, match=message):
+        verify(record)
+
+
+def test_a_missing_extra_gives_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "flint", None)
+    with pytest.raises(MecRefError, match=r'pip install "\.\[prove\]"'):
+        prove(solve(cell()))
