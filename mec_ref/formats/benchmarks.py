@@ -73,7 +73,9 @@ def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
 
 
 def _machine(info: dict[str, Any]) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in info.get("versions", {}).items())
+    versions = ", ".join(
+        f"{name} {version}" for name, version in sorted(info.get("versions", {}).items())
+    )
     cpu = info.get("cpu", {}).get("brand_raw", "an unknown CPU")
     return f"{cpu}, {info.get('cores', '?')} cores; Python {info.get('python_version')}, {versions}"
 

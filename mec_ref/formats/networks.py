@@ -36,7 +36,7 @@ def read_positions(path: PathLike) -> tuple[Floats, bool]:
         for name, numbers in columns.items():
             for cell, number in zip(table.columns[name], numbers, strict=True):
                 if math.isnan(number) or abs(number) > _RANGES[name]:
-                    raise cell.error(f"is not a {name} within ±{_RANGES[name]:g}")
+                    raise cell.error(f"is no valid {name}, which lies within ±{_RANGES[name]:g}")
         return np.column_stack(list(columns.values())), geographic
 
 

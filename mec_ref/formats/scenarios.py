@@ -29,6 +29,8 @@ def setting(name: str, value: object) -> Any:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise InputError("is empty")
     require_shallow(text)
     lines = text.split("\n")
     if max(map(len, lines)) > _MAX_LINE:

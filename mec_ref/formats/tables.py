@@ -11,6 +11,7 @@ from ..model.errors import InputError, brief, likely_name
 # Where a line splits equally well in two ways, the comma is likelier to be a decimal mark.
 _DELIMITERS = "\t;|, "
 _HEADER_SEARCH_ROWS = 100
+_LABEL_HEADINGS = ("", "site", "siteid", "ap", "cell", "id")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.I)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
@@ -126,6 +127,7 @@ def _columns(header: Row, found: list[str | None], rows: list[Row]) -> dict[str,
     rows = [row for row in rows if row.cells != header.cells]
     if not rows:
         raise InputError(f"line {header.line}: the header has no rows under it")
+    _refuse_totals(rows)
     for row in rows:
         if any(row.cells[len(found) :]):
             raise InputError(
@@ -142,28 +144,39 @@ def _columns(header: Row, found: list[str | None], rows: list[Row]) -> dict[str,
 
 
 def parse_matrix(text: str) -> list[list[float]]:
-    """A block of numbers, perhaps under a title and headings, and beside a column of labels."""
+    """A block of numbers, perhaps under a title and headings, and beside columns of labels."""
     last_line = text.rstrip("\n\t;, ").rpartition("\n")[2]
     delimiter = next((mark for mark in _DELIMITERS if mark in last_line.strip()), ",")
     rows = list(_rows(text.replace("\t", " ") if delimiter == " " else text, delimiter))
     for row in rows:
         while not row.cells[-1]:
             row.cells.pop()
-    labelled = False
+    heading: list[str] = []
     while rows and _is_heading(rows[0].cells, len(rows[-1].cells), len(rows)):
-        labelled = _key(rows.pop(0).cells[0]) in ("", "site", "siteid", "ap", "cell", "id")
+        heading = rows.pop(0).cells
     if not rows:
         raise InputError("holds no rows of numbers")
-    width = len(rows[0].cells)
-    skip = int(width > 1 and (labelled or not any(_is_number(row.cells[0]) for row in rows)))
+    width = max(len(heading), *(len(row.cells) for row in rows))
+    _refuse_totals(rows)
     for row in rows:
-        if len(row.cells) != width:
-            raise InputError(
-                f"line {row.line}: has {len(row.cells)} cells, but line {rows[0].line} has {width}"
-            )
-    cells = [Cell(row.line, str(n + 1), row.cells[n]) for row in rows for n in range(skip, width)]
+        row.cells.extend([""] * (width - len(row.cells)))
+
+    def is_labels(n: int) -> bool:
+        named = n < len(heading) and _key(heading[n]) in _LABEL_HEADINGS and len(heading) == width
+        texts = [row.cells[n] for row in rows]
+        is_text = any(texts) and not any(map(_is_number, texts)) and n in (0, width - 1)
+        return width > 1 and (named or is_text or (n == 0 and not any(texts)))
+
+    columns = [n for n in range(width) if not is_labels(n)]
+    cells = [Cell(row.line, str(n + 1), row.cells[n]) for row in rows for n in columns]
     flat = parse_numbers(cells, delimiter)
-    return [flat[start : start + width - skip] for start in range(0, len(flat), width - skip)]
+    return [flat[n * len(columns) : (n + 1) * len(columns)] for n in range(len(rows))]
+
+
+def _refuse_totals(rows: list[Row]) -> None:
+    """A spreadsheet's last row of sums would pass for one more site or user."""
+    if (label := _key(rows[-1].cells[0])) in ("total", "sum", "mean", "average"):
+        raise InputError(f"line {rows[-1].line}: is a {label}, not data; remove it")
 
 
 def _is_heading(cells: list[str], width: int, rows_left: int) -> bool:

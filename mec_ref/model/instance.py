@@ -182,6 +182,8 @@ class Instance:
             data, [*_SHARED_KEYS, "server", "users"], ["format", "offloaded_bits", "name"]
         )
         given.pop("format", None)
+        if values.is_absent(given.get("name")):
+            given["name"] = ""
         given["server"] = _part(Server, _SERVER_KEYS, "server", given["server"])
         given["users"] = [
             _part(User, _USER_KEYS, f"users[{i}]", user)

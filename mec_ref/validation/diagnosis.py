@@ -79,10 +79,8 @@ def _ignores_upload(outcome: Outcome, tol: float) -> bool:
         user, choice = outcome.instance.users[i or 0], choices[i]
         cycles = user.cycles_per_bit * (user.bits - choice["offloaded_bits"])
         frequency = float(choice["local_freq_hz"])
-        share = (
-            run_time(float(cycles), float(choice["local_freq_hz"])) / outcome.instance.deadline_s
-        )
-        at_floor = choice["local_freq_hz"] <= 1.001 * user.f_min_hz
+        share = run_time(float(cycles), frequency) / outcome.instance.deadline_s
+        at_floor = frequency <= 1.001 * user.f_min_hz
         # With w = 1 a CPU costs nothing, so it may run at any speed.
         may_idle = at_floor or outcome.instance.server_weight == 1
         if share > 1 + tol or (share < 1 - max(tol, 1e-4) and not may_idle):

@@ -64,8 +64,9 @@ def test_tables_as_people_save_them(write, text):
         ("x,y\n1,\n", "line 2, column y: '' is empty"),
         ("x,y,X\n1,2,3\n", "column x is repeated"),
         ("lat,longitdue\n1,2\n", "is 'longitdue' meant as longitude"),
-        ("lat,lon\n144.9,-37.8\n", "is not a latitude"),
+        ("lat,lon\n144.9,-37.8\n", "is no valid latitude"),
         ("x,y\n", "no rows"),
+        ("name,x,y\nA,1,2\nTotal,1,2\n", "line 3: is a total"),
         (b"PK\x03\x04", "save the sheet as CSV"),
     ],
 )
@@ -84,6 +85,7 @@ GAIN = [[0.02, 0.001, 0.5], [0.003, 0.04, 1e-5]]
         "Gains\n\n0,02;0,001;0,5\n0,003;0,04;1E-05\n",
         "site,u1,u2,u3\nA,0.02,0.001,0.5\nB,0.003,0.04,1e-5\n",
         ",0,1,2\n0,0.02,0.001,0.5\n1,0.003,0.04,1e-5\n",
+        "u1,u2,u3,site,note\n0.02,0.001,0.5,7,ok\n0.003,0.04,1e-5,8,ok\n",
         "0,1,2\n0.02,0.001,0.5\n0.003,0.04,1e-5\n",
         "   2.0e-02   1.0e-03   5.0e-01\n   3.0e-03   4.0e-02   1.0e-05\n",
     ],
@@ -91,6 +93,11 @@ GAIN = [[0.02, 0.001, 0.5], [0.003, 0.04, 1e-5]]
 def test_gain_tables(write, text):
     network = read_gains(write("g.csv", text))
     assert (network.gain.tolist(), network.cell_of_user.tolist()) == (GAIN, [0, 1, 0])
+
+
+def test_a_gain_column_that_was_left_empty_is_refused(write):
+    with pytest.raises(InputError, match="line 2, column 3: '' is empty"):
+        read_gains(write("g.csv", "a,b,c\n0.1,0.2,\n0.3,0.4,\n"))
 
 
 def test_gains_in_other_forms(write, tmp_path):
