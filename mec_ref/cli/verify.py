@@ -21,7 +21,9 @@ def run(arguments: Namespace) -> int:
             print(printable(f"{place}: refused: {error}"))
             continue
         figures = (
-            f", {result.energy_j:.10g} J, gap {result.gap:.2g}" if result.gap is not None else ""
+            f", {result.energy_j:.10g} J, gap {result.gap:.2g}, tol {result.tol:g}"
+            if result.gap is not None
+            else ""
         )
         print(printable(f"{place}: verified: {result.status}{figures}"))
         if arguments.prove and result.energy_j is not None:

@@ -74,3 +74,9 @@ def lower_bound(cell: Record, users: Records, prices: Records, lam: float, psi: 
 @compiled
 def relative_gap(energy: float, bound: float) -> float:
     return 1 - bound / energy if energy > bound else 0.0
+
+
+@compiled
+def proven_gap(energy: float, bound: float) -> float:
+    """A bound above the energy counts too: the point has gained that much by passing a limit."""
+    return relative_gap(max(energy, bound), min(energy, bound))

@@ -4,7 +4,6 @@ from .compiled import compiled
 from .curves import clip
 from .energy import run_time
 from .feasibility import (
-    fits,
     least_phases,
     least_round_trip,
     split_range,
@@ -17,12 +16,18 @@ from .records import Phases, Record, Records
 
 
 @compiled
+def _overrun(cell: Record, phases: Phases) -> float:
+    """Only the sum's own rounding is forgiven: near the least deadline, even 1e-13 buys energy."""
+    return float(total_time(phases) / cell.deadline_s - (1 + 3e-16))
+
+
+@compiled
 def _shrink_split(cell: Record, users: Records, choices: Records) -> Phases:
     """Offload a little less, in doubling steps, until the least phases fit; return those."""
     least = least_phases(cell, users, choices)
-    cut = total_time(least) / cell.deadline_s - 1
+    cut = _overrun(cell, least) + 3e-16
     moved = True
-    while moved and not fits(cell, total_time(least)):
+    while moved and _overrun(cell, least) > 0:
         moved = False
         for i in range(len(users)):
             bits = max(choices[i].offloaded_bits * (1 - cut), split_range(cell, users[i])[0])
@@ -39,7 +44,7 @@ def _fitted(cell: Record, users: Records, choices: Records, wanted: Phases) -> P
     t1, t2, t3 = wanted
     wanted = Phases(clip(t1, 0.0, deadline), clip(t2, 0.0, deadline), clip(t3, 0.0, deadline))
     phases = stretched(cell, users, choices, wanted)
-    if fits(cell, total_time(phases)):
+    if _overrun(cell, phases) <= 0:
         return phases
     least = _shrink_split(cell, users, choices)
     room = total_time(phases) - total_time(least)

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from .allocation import Allocation, Prices, as_columns
-from .bound import lower_bound, relative_gap
+from .bound import lower_bound, proven_gap
 from .compiled import compiled
 from .energy import assess
 from .instance import Instance, as_problem
@@ -22,7 +22,7 @@ OPTIMAL, FEASIBLE, INFEASIBLE, FAILED = range(4)
 def status_of(energy: float, bound: float, violation: float, tol: float) -> int:
     if not violation <= MAX_VIOLATION:
         return FAILED
-    return OPTIMAL if relative_gap(energy, bound) <= tol else FEASIBLE
+    return OPTIMAL if proven_gap(energy, bound) <= tol else FEASIBLE
 
 
 class TracePoint(NamedTuple):
@@ -63,7 +63,7 @@ class Certificate:
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.energy_j, self.bound_j)
+        return proven_gap(self.energy_j, self.bound_j)
 
 
 # Not frozen: that would triple the cost of making one, in a solve that takes microseconds.
@@ -114,7 +114,9 @@ class Result:
 
     @property
     def savings(self) -> Savings | None:
-        """The joules that an optimal result would save, to first order, with more of a limit.
+        """The joules that an optimal result would save with one more unit of a limit.
+
+        Each is a slope, and so an upper bound. It is exact for a small step, except at a kink.
 
         Its fields are ``deadline_j_per_ms``, ``server_budget_j_per_ghz``, ``server_power_j_per_w``
         and, with an entry for each user, ``user_freq_j_per_ghz`` and ``user_power_j_per_w``.

@@ -78,7 +78,7 @@ def _savings(saved: Savings, result: Result) -> str:
         offers.append((f"GHz for user {i}", saved.user_freq_j_per_ghz[i], user.f_max_hz / 1e9))
         offers.append((f"W for user {i}", saved.user_power_j_per_w[i], user.max_power_w or 0))
     lines = [f"  {what}: {price:.4g} J" for what, price, limit in offers if price * limit > noise]
-    return "\n".join(["Energy saved, to first order, by a further", *lines]) + "\n" if lines else ""
+    return "\n".join(["The most energy saved by a further", *lines]) + "\n" if lines else ""
 
 
 def solution_text(result: Result) -> str:
@@ -107,22 +107,24 @@ def solution_text(result: Result) -> str:
 
 
 def enclosure_text(enclosure: Enclosure) -> str:
-    text = "Proved in interval arithmetic: "
-    text += f"{enclosure.lower_j!r} J <= optimum <= {enclosure.upper_j!r} J"
-    if enclosure.relaxation:
-        text += "\nThe instance leaves no slack, so the upper end needs limits wider by under "
-        text += f"{2 * enclosure.relaxation:.0e}, relative."
-    return text
+    lower = f"Proved in interval arithmetic: {enclosure.lower_j!r} J <= optimum"
+    if not enclosure.relaxation:
+        return f"{lower} <= {enclosure.upper_j!r} J"
+    return (
+        f"{lower}.\nThe instance leaves no slack to prove an upper end. With limits wider by "
+        f"{2 * enclosure.relaxation:.0e}, relative, the optimum is at most {enclosure.upper_j!r} J."
+    )
 
 
 def comparison_table(results: Sequence[Result]) -> Table:
     reference = results[0]
-    instance, optimum = reference.instance, reference.lower_bound_j
+    bounds = (result.lower_bound_j for result in results if result.lower_bound_j is not None)
+    instance, optimum = reference.instance, max(bounds, default=None)
     rows, notes = [], []
     for result in results:
-        above = None
-        if result.energy_j is not None and optimum is not None:
-            above = max(result.energy_j / optimum - 1, 0) if optimum else result.energy_j
+        above = 0.0 if result.energy_j == 0 else None
+        if result.energy_j and optimum:
+            above = max(result.energy_j / optimum - 1, 0)
         rows.append(
             [
                 *(

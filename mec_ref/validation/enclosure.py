@@ -20,7 +20,7 @@ from ..model.result import Result
 from .saved import verify
 
 _PRECISION_BITS = 400
-_NUDGES = (3e-13, 3e-12, 3e-11)
+_NUDGES = (3e-15, 3e-14, 3e-13, 3e-12, 3e-11)
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class Enclosure:
     """lower_j ≤ optimum ≤ upper_j, whatever the rounding.
 
     ``relaxation`` is 0, unless the instance leaves no room to make the allocation exactly
-    feasible. The upper end then holds with the limits widened by that relative amount.
+    feasible. Then only the lower end is proven for this instance, and the upper end for one with
+    its limits widened by that relative amount.
     """
 
     lower_j: float
@@ -176,6 +177,7 @@ def prove(result: Result | Mapping[str, Any]) -> Enclosure:
             if violation == 0:
                 break
         relaxation, upper = min(uppers)
-        return Enclosure(max(_rounded(exact.bound(prices), -math.inf), 0.0), upper, relaxation)
+        lower = max(_rounded(exact.bound(prices), -math.inf), 0.0)
+        return Enclosure(lower, max(upper, lower) if relaxation else upper, relaxation)
     finally:
         flint.ctx.prec = callers_precision

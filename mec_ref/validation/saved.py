@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model import values
 from ..model.allocation import Allocation, Prices, as_records
-from ..model.bound import lower_bound, relative_gap
+from ..model.bound import deadline_price, lower_bound, proven_gap
 from ..model.energy import assess
 from ..model.errors import InputError, ProofError, brief, located, require_known
 from ..model.feasibility import is_feasible
@@ -53,6 +53,8 @@ def verify(saved: Mapping[str, Any]) -> Result:
         instance = Instance.from_dict(saved["instance"])
     status, tol = saved.get("status"), values.positive("tol", saved.get("tol"))
     require_known(status, STATUSES, "status")
+    if tol >= 1:
+        raise ProofError(f"tol is {tol:g}, and so says nothing")
     if status == "failed":
         raise ProofError("a failed result proves nothing")
     if saved.get("scheme") == "binary":
@@ -63,7 +65,8 @@ def verify(saved: Mapping[str, Any]) -> Result:
         if is_feasible(problem):
             raise ProofError("the status is infeasible, but the instance is feasible")
         result = infeasible_result(instance, *label)
-        _require_same("least_deadline_s", saved.get("least_deadline_s"), result.least_deadline_s)
+        for name in ("least_deadline_s", "energy_j", "lower_bound_j", "gap"):
+            _require_same(name, saved.get(name), getattr(result, name))
         return result
 
     choices = as_records(_read(Allocation, saved, "allocation", len(instance.users)))
@@ -72,8 +75,8 @@ def verify(saved: Mapping[str, Any]) -> Result:
     energy, violation, _, _ = assess(*problem, choices)
     if violation > MAX_VIOLATION:
         raise ProofError(f"the allocation passes a limit by {violation:.2g}, relative")
-    bound = min(lower_bound(*problem, dual.prices, dual.lam, dual.psi), energy)
-    gap = relative_gap(energy, bound)
+    bound = lower_bound(*problem, dual.prices, dual.lam, dual.psi)
+    gap, bound = proven_gap(energy, bound), min(bound, energy)
     _require_same("energy_j", saved.get("energy_j"), energy)
     _require_same("lower_bound_j", saved.get("lower_bound_j"), bound, unit=energy)
     _require_same("gap", saved.get("gap"), gap, unit=1.0)
@@ -82,7 +85,18 @@ def verify(saved: Mapping[str, Any]) -> Result:
         raise ProofError(f"the status is optimal, but the gap of {gap:.2g} is above tol, {tol:g}")
     result = Result(instance, str(status), *label, energy, bound, gap, violation, 0, choices, dual)
     _require_savings(saved.get("savings"), result)
+    if saved.get("enclosure") is not None:
+        rounding = 1e-12 * (energy + instance.deadline_s * deadline_price(problem.cell, *dual))
+        _require_no_narrower(saved["enclosure"], bound + rounding, energy - rounding)
     return result
+
+
+def _require_no_narrower(saved: object, lower: float, upper: float) -> None:
+    with located("enclosure"):
+        ends = values.keyed(saved, ("lower_j", "upper_j", "relaxation"))
+        low, high = (values.finite(name, ends[name]) for name in ("lower_j", "upper_j"))
+    if low > lower or high < upper:
+        raise ProofError("the enclosure is narrower than the allocation and prices allow")
 
 
 def _require_savings(saved: object, result: Result) -> None:

@@ -16,15 +16,14 @@ import numpy as np
 from ...model.energy import assess
 from ...model.errors import describe
 from ...model.records import Problem
-from ...model.repair import central_point
 from ...model.result import TracePoint
 from ..interface import Run, Settings
 from .program import Program
-from .scaling import coefficients, read_points, read_prices
+from .scaling import coefficients, read_points, read_prices, scaling_points
 
-# A pass that proves too little is followed by one that is scaled around the best point so far:
+# A pass that proves too little is followed by one scaled around its point, if that was progress:
 # (backend tolerance as a share of tol, Clarabel's step as a share of the way to the boundary).
-_PASSES = ((1e-2, 0.99), (1e-3, 0.9), (1e-4, 0.8), (1e-5, 0.6))
+_PASSES = ((1e-2, 0.99), (1e-3, 0.9), (1e-4, 0.8), (1e-5, 0.6), (1e-3, 0.95), (1e-4, 0.7))
 # Above this K, CVXPY's parametrised form costs more to build than it saves.
 _MAX_PARAMETRISED_USERS = 64
 
@@ -38,11 +37,12 @@ _OPTIONS: dict[str, Callable[[float, float, float], dict[str, Any]]] = {
     },
     "ECOS": lambda eps, step, seconds: {
         **dict.fromkeys(("abstol", "reltol", "feastol"), eps),
+        **dict.fromkeys(("abstol_inacc", "reltol_inacc", "feastol_inacc"), 0.1),  # likewise
         "max_iters": 200,
     },
     "SCS": lambda eps, step, seconds: {
         **dict.fromkeys(("eps_abs", "eps_rel"), eps),
-        "max_iters": 25_000,
+        "max_iters": 20_000,
         "time_limit_secs": seconds,
     },
 }
@@ -99,24 +99,24 @@ def _replayed(
 
 def solve_conic(backend: str, problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
-    near = problem.new_choices()
-    central_point(*problem, near)
-    # An optimum of 0 is found at once by everybody staying local, and any unit will do.
-    unit_j = assess(*problem, near).energy_j or 1.0
+    anchors, used = scaling_points(problem), None
     with _LOCK:
         started = time.perf_counter()
         program = cached_program(backend, len(problem.users), not problem.has_given_split)
         run.setup_time_s, run.backend_time_s = time.perf_counter() - started, 0.0
         for share, step in _PASSES:
+            near = next(anchors) if run.choices is None or run.choices is used else run.choices
+            # An optimum of 0 is found at once by everybody staying local, and any unit will do.
+            used, unit_j = run.choices, assess(*problem, near).energy_j or 1.0
             table = coefficients(problem, near, unit_j)
             if not np.isfinite(table).all():
                 run.reason = "the energies are too large to scale"
-                break
+                continue
             program.table.value = table
             try:
                 call_backend(program, backend, share * settings.tol, step, settings.time_left_s())
             except cp.SolverError as error:
-                run.reason = describe(error)
+                run.reason = describe(error).partition(" Try another")[0]
                 continue
             run.inner_iterations += program.problem.solver_stats.num_iters
             run.backend_time_s += program.problem.solver_stats.solve_time
@@ -129,8 +129,6 @@ def solve_conic(backend: str, problem: Problem, settings: Settings) -> Run:
             run.record(run.inner_iterations)
             if run.gap <= settings.tol:
                 return run
-            if run.choices is not None:
-                near, unit_j = run.choices, run.energy_j
     settings.time_left_s()
     return run
 

@@ -1,15 +1,32 @@
 """Between SI units and the cone program's. In SI units no backend solves these problems."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
+from ...model.energy import assess
 from ...model.records import PRICE, Floats, Phases, Problem, Records
-from ...model.repair import repair
+from ...model.repair import central_point, repair
 from ...model.result import Dual
 from .program import Program, UserData
 
 
 def _rate(work: Floats, duration: Floats) -> Floats:
     return np.asarray(np.divide(work, duration, out=np.zeros_like(work), where=duration > 0))
+
+
+def scaling_points(problem: Problem) -> Iterator[Records]:
+    """Feasible points to scale around, while the backend has found none better. Never answers."""
+    phases = central_point(*problem, centre := problem.new_choices())
+    points = [centre]
+    for end in () if problem.has_given_split else ("least_bits", "most_bits"):
+        points.append(point := problem.new_choices(problem.users[end]))
+        point["uplink_time_s"] = phases.uplink / 2
+        repair(*problem, point, phases)
+    # The centre suits best, unless its energy is of another order.
+    points.sort(key=lambda point: assess(*problem, point).energy_j * (1 if point is centre else 10))
+    return itertools.cycle(points)
 
 
 def coefficients(problem: Problem, near: Records, energy_j: float) -> Floats:

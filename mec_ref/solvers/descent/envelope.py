@@ -10,14 +10,14 @@ from ...model.records import Floats, Problem
 from ...model.result import Dual
 from ..interface import Run, Settings, Solver
 from .planes import Planes
-from .splits import central_split, first_split, meets_deadline, solve_at, split_ranges
+from .splits import first_split, meets_deadline, solve_at, split_ranges
 
 _MAX_ITERATIONS = 200
 _PATIENCE = 12  # iterations that may pass without the gap falling by a tenth
 
 
-def _feasible_step(problem: Problem, target: Floats, centre: Floats, margin: float) -> Floats:
-    """``target``, drawn towards the centre until it is feasible, and by at least ``margin``.
+def _feasible_step(problem: Problem, target: Floats, best: Floats, margin: float) -> Floats:
+    """``target``, drawn towards the best split until it is feasible, and by at least ``margin``.
 
     On the boundary P2 has no interior, and its prices can be arbitrarily large.
     """
@@ -25,17 +25,17 @@ def _feasible_step(problem: Problem, target: Floats, centre: Floats, margin: flo
     target = np.clip(target, low, high)
     at_an_end = (target == 0) | (target == problem.users["bits"])
     while margin < 1:
-        split = np.clip(target + margin * (centre - target), low, high)
+        split = np.clip(target + margin * (best - target), low, high)
         for candidate in (np.where(at_an_end, target, split), split):
             if meets_deadline(problem, candidate):
                 return candidate
         margin *= 2
-    return centre
+    return best
 
 
 def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
-    centre, split = central_split(problem), first_split(problem)
+    split = first_split(problem)
     duals: list[Dual] = []
     excluded: list[Floats] = []
     mark, marked_at = np.inf, 0
@@ -62,6 +62,7 @@ def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run
             excluded.append(target)
         # Far up an exponential a plane is too steep to teach much, so a bad step halves the next.
         stride = stride / 2 if solved.energy_j > 2 * run.energy_j else min(2 * stride, 1.0)
-        target = target + (1 - stride) * (run.choices["offloaded_bits"] - target)
-        split = _feasible_step(problem, target, centre, max(run.gap / 50, 1e-12))
+        best = run.choices["offloaded_bits"]
+        target = target + (1 - stride) * (best - target)
+        split = _feasible_step(problem, target, best, max(run.gap / 20, 1e-12))
     return run

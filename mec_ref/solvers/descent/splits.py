@@ -20,17 +20,15 @@ def meets_deadline(problem: Problem, split: Floats) -> bool:
     return is_feasible(problem.with_bounds(split, split))
 
 
-def central_split(problem: Problem) -> Floats:
-    choices = problem.new_choices()
-    central_point(*problem, choices)
-    return choices["offloaded_bits"].copy()
-
-
 def first_split(problem: Problem) -> Floats:
     """The paper's 0.6u, or a feasible split where that is not one."""
     users = problem.users
-    split = np.clip(0.6 * users["bits"], users["least_bits"], users["most_bits"])
-    return split if meets_deadline(problem, split) else central_split(problem)
+    choices = problem.new_choices(
+        np.clip(0.6 * users["bits"], users["least_bits"], users["most_bits"])
+    )
+    if not meets_deadline(problem, choices["offloaded_bits"]):
+        central_point(*problem, choices)
+    return choices["offloaded_bits"].copy()
 
 
 def solve_at(run: Run, inner: Solver, split: Floats, settings: Settings) -> Run:

@@ -2,7 +2,7 @@
 
 import math
 
-from ...model.bound import lower_bound, relative_gap
+from ...model.bound import lower_bound, proven_gap
 from ...model.compiled import compiled
 from ...model.energy import assess
 from ...model.feasibility import fits, least_round_trip, split_range
@@ -14,6 +14,7 @@ from .state import (
     BUDGET,
     DEADLINE,
     LEEWAY,
+    NOISE,
     PHASE,
     SHARED_ROWS,
     TRANSMIT,
@@ -87,7 +88,7 @@ def _offer(
         summary.lower_bound_j, summary.lam, summary.psi = bound, lam, psi
         for i in range(len(users)):
             prices[i] = dual[i]
-    summary.gap = relative_gap(summary.energy_j, summary.lower_bound_j)
+    summary.gap = proven_gap(summary.energy_j, summary.lower_bound_j)
 
 
 @compiled
@@ -138,15 +139,15 @@ def _solve_cell(
     if not fits(cell, needed):
         summary.status = INFEASIBLE
         return
-    core.horizon = max(cell.deadline_s, needed) * (1 + LEEWAY)
+    core.horizon = max(cell.deadline_s * (1 - NOISE), needed * (1 + LEEWAY))
     core.count = select_offloaders(cell, users, point, space.trial_prices, space.offloaders)
     if core.count:
         _iterate(cell, users, space, choices, prices, summary, tol)
     else:
         core.t1 = core.t2 = core.t3 = 0.0
         _offer(cell, users, space, choices, prices, summary)
-    summary.lower_bound_j = min(summary.lower_bound_j, summary.energy_j)
     summary.status = status_of(summary.energy_j, summary.lower_bound_j, summary.violation, tol)
+    summary.lower_bound_j = min(summary.lower_bound_j, summary.energy_j)
 
 
 @compiled

@@ -40,16 +40,21 @@ def stays_local(cell: Record, user: Record, price: Record, lam: float, psi: floa
     user_weight = 1 - cell.server_weight
     f = user.cycles_per_bit * user.bits / cell.deadline_s
     price.xi = 2 * user_weight * user.kappa * f**3 if f > user.f_min_hz else 0.0
-    if f >= user.f_max_hz * (1 - ROUNDING):
-        # At top speed ξ may rise, and an upload must keep pace with the CPU that it interrupts.
-        x = min(cell.rho_up * user.f_max_hz / user.cycles_per_bit, user.top_nats)
-        pace = user_weight * user.uplink_noise_w * time_value(x, math.expm1(x))
-        price.xi = max(price.xi, pace)
     price.beta = price.theta = price.phi = 0.0
     price.alpha = 0.0 if cell.f_min_hz > 0 else 1.0
-    if user.most_bits == 0:
-        return True
-    return send_cost(cell, user, price, lam, psi) >= keep_cost(cell, user, price.xi)
+    # At top speed ξ may rise, and that helps until the upload keeps pace with the CPU it halts.
+    # It rises a nat at a time, since a needlessly large ξ would drown the bound in rounding.
+    x = pace = 0.0
+    if f >= user.f_max_hz * (1 - ROUNDING):
+        pace = min(cell.rho_up * user.f_max_hz / user.cycles_per_bit, user.top_nats, 500.0)
+    while user.most_bits > 0 and send_cost(cell, user, price, lam, psi) < keep_cost(
+        cell, user, price.xi
+    ):
+        if x == pace:
+            return False
+        x = min(x + 1, pace)
+        price.xi = max(price.xi, user_weight * user.uplink_noise_w * time_value(x, math.expm1(x)))
+    return True
 
 
 @compiled
@@ -129,8 +134,10 @@ def start(
         _set_row(rows[row + MOST], user.most_bits - o.s, 0.0, o.free > 0)
         _set_row(rows[row + POWER], o.t - o.upload_time * o.s, 0.0, True)
         _set_row(rows[row + PHASE], core.t1 - o.t, 0.0, True)
-        due = max(cell.deadline_s, fastest_finish(cell, user, split_range(cell, user)[0]))
-        in_time = due * (1 + LEEWAY) - o.t - o.top_cycle_time * kept
+        soonest = min(
+            fastest_finish(cell, user, user.least_bits), fastest_finish(cell, user, user.most_bits)
+        )
+        in_time = max(cell.deadline_s, soonest * (1 + LEEWAY)) - o.t - o.top_cycle_time * kept
         _set_row(rows[row + DEADLINE], in_time, 0.02 * cell.deadline_s, True)
         _set_row(rows[row + Z_FLOOR], o.z, 0.0, has_z)
         _set_row(rows[row + Z_WORK], o.z + user.f_min_hz * span - kept, 0.0, has_z)

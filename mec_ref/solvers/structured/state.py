@@ -16,7 +16,7 @@ import numpy as np
 from ...model.instance import ROUNDING
 from ...model.records import CHOICE, PRICE, Floats, Record, Records, record_type
 
-# Deadlines are this much longer inside the iteration, so that there always is an interior.
+# A deadline that leaves less slack than this is stretched, so that there always is an interior.
 LEEWAY = ROUNDING / 10
 # A relative difference below this is rounding.
 NOISE = 2e-15
