@@ -1,10 +1,14 @@
 import json
+import os
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
 from mec_ref.cli import main
+
+# Tests run side by side, where the BLAS threads of their child processes would only compete.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -10,13 +10,13 @@ from pathlib import Path
 from .. import benchmarking
 from ..formats.files import require_writable, write_file
 from ..model.errors import import_extra
-from ..validation.runners import open_runner
+from ..validation.runners import open_runner, solver_files
 from .console import say
 
 
 def run(arguments: Namespace) -> int:
     import_extra("pytest_benchmark", "bench")
-    require_writable(arguments.output)
+    require_writable(arguments.output, *solver_files(arguments.solver, arguments.command))
     options = ["--quick"] * arguments.quick + (["-k", arguments.only] if arguments.only else [])
     if arguments.solver or arguments.command:
         with open_runner(arguments.solver, arguments.command):  # refuse a bad one now

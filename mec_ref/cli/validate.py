@@ -11,7 +11,7 @@ from ..model.errors import InputError
 from ..reports.validation import Validation, junit_xml, validation_record, validation_text
 from ..validation.diagnosis import diagnose
 from ..validation.outcomes import Outcome, run_case
-from ..validation.runners import open_runner
+from ..validation.runners import open_runner, solver_files
 from ..validation.shrink import shrink
 from ..validation.suites import SUITES, load_suite
 from ..validation.verdict import checked_tolerance
@@ -34,8 +34,10 @@ def _save_for_replay(arguments: Namespace, failure: Outcome) -> str:
 
 def run(arguments: Namespace) -> int:
     tol = checked_tolerance(arguments.tol)
-    for path in filter(None, (arguments.json, arguments.junit, arguments.export)):
-        require_writable(path, arguments.suite)
+    outputs = [path for path in (arguments.json, arguments.junit, arguments.export) if path]
+    inputs = [arguments.suite, *solver_files(arguments.solver, arguments.command)]
+    for n, path in enumerate(outputs):
+        require_writable(path, *inputs, *outputs[:n])
     cases = load_suite(arguments.suite, arguments.problem, not arguments.no_power_limits)
     if arguments.export:
         write_instances(arguments.export, cases)

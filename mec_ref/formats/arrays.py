@@ -21,7 +21,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX_FLAG = 0x800
-_DAMAGED = "is damaged, or holds more than real numbers, text, cells and structs"
+_DAMAGED = "is damaged, or holds sparse, complex or object data; save only the plain fields"
 
 
 def _elements(content: memoryview, order: str) -> list[tuple[int, memoryview]]:
@@ -59,7 +59,7 @@ def _inspect_matrix(kind: int, body: memoryview, order: str, depth: int) -> None
         or flags & _COMPLEX_FLAG
         or (len(parts[0][1]), len(parts)) != (8, plain + nested)
         or len(shape) < 2
-        or max(count, *shape) > len(body)
+        or (count > len(body) or max(shape) > 10**7)
         or any(kind not in _PLAIN_TYPES for kind, _ in parts[:plain])
     ):
         raise InputError(_DAMAGED)

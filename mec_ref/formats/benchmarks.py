@@ -91,7 +91,8 @@ def read_benchmarks(path: PathLike) -> BenchmarkRun:
                         measurements.append(_measurement(entry["extra_info"], entry["stats"]))
             machine = _machine(data["machine_info"])
         except (LookupError, TypeError, AttributeError) as error:
-            raise InputError(f"is not the JSON of mec-ref bench: {error!r}") from None
+            lacks = f": it lacks {error}" if isinstance(error, KeyError) else ""
+            raise InputError(f"is not the JSON of mec-ref bench{lacks}") from None
         if not measurements:
             raise InputError("holds no timed benchmark of mec_ref's suite")
     return BenchmarkRun(measurements, machine)

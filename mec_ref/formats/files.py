@@ -67,7 +67,7 @@ def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse before the work, not after it."""
     target = Path(path)
     if any(given and target.resolve() == Path(given).resolve() for given in inputs):
-        raise InputError(f"{path}: is also an input, and would be lost")
+        raise InputError(f"{path}: is given twice, and one use would overwrite the other")
     if target.is_dir():
         raise InputError(f"{path}: is a folder")
     if not target.parent.is_dir():

@@ -64,6 +64,10 @@ def read_gains(path: PathLike) -> Network:
             gain, slip = 10 ** (gain / 10), "all gains are negative, so they are read as dB"
         elif (gain > 1).all():
             slip = "all gains are above 1; if they are losses in dB, negate them"
+        elif (gain >= 1).any():
+            slip = (
+                "some gains are 1 or more; is a column of labels or a row of headings among them?"
+            )
         if slip:
             warnings.warn(f"{path}: {slip}", InputWarning, stacklevel=2)
         labels = (record.get(key) for key in _NETWORK_KEYS[1:])

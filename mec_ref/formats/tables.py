@@ -11,7 +11,7 @@ from ..model.errors import InputError, brief, likely_name
 # Where a line splits equally well in two ways, the comma is likelier to be a decimal mark.
 _DELIMITERS = "\t;|, "
 _HEADER_SEARCH_ROWS = 100
-_LABEL_HEADINGS = ("", "site", "siteid", "ap", "cell", "id")
+_LABEL_HEADINGS = ("", "site", "siteid", "ap", "bs", "cell", "id", "index")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.I)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
@@ -165,7 +165,8 @@ def parse_matrix(text: str) -> list[list[float]]:
         named = n < len(heading) and _key(heading[n]) in _LABEL_HEADINGS and len(heading) == width
         texts = [row.cells[n] for row in rows]
         is_text = any(texts) and not any(map(_is_number, texts)) and n in (0, width - 1)
-        return width > 1 and (named or is_text or (n == 0 and not any(texts)))
+        is_index = n == 0 and (not any(texts) or (len(texts) > 1 and _counts_up(texts)))
+        return width > 1 and (named or is_text or is_index)
 
     columns = [n for n in range(width) if not is_labels(n)]
     cells = [Cell(row.line, str(n + 1), row.cells[n]) for row in rows for n in columns]
@@ -182,6 +183,8 @@ def _refuse_totals(rows: list[Row]) -> None:
 def _is_heading(cells: list[str], width: int, rows_left: int) -> bool:
     if not any(map(_is_number, cells)) or (len(cells) != width and not _is_number(cells[0])):
         return True
-    numbered = cells if _is_number(cells[0]) else cells[1:]
-    counts = ([str(first + n) for n in range(len(numbered))] for first in (0, 1))
-    return rows_left > 1 and len(cells) > 1 and numbered in counts
+    return rows_left > 1 and len(cells) > 1 and _counts_up(cells[not _is_number(cells[0]) :])
+
+
+def _counts_up(texts: list[str]) -> bool:
+    return any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))

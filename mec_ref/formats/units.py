@@ -21,6 +21,8 @@ _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(
 def parse_quantity(name: str, text: str) -> float:
     """The value in SI units. A bare number is in SI already."""
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-")[:100])
+    if not match and text.strip().lower() == "inf" and name.endswith("max_power_w"):
+        raise InputError(f"{name}: interference needs a finite power; set power_limits=false")
     if not match:
         raise InputError(f"{name}: {brief(text)} is not a number")
     digits, typed = match.groups()

@@ -43,6 +43,9 @@ def warn_of_unit_slips(instance: "Instance") -> None:
         if (power := user.max_power_w or 0.0) in range(10, 41):
             hint = f"is in watts; if {power:g} dBm was meant, write {10 ** (power / 10 - 3):.4g}"
             slips.setdefault("users.max_power_w", (power, hint))
+    if not (instance.server.kappa or any(user.kappa for user in instance.users)):
+        hint = "everywhere; Octave's jsonencode writes tiny numbers as 0, which save -v7 does not"
+        slips["kappa"] = 0, hint
     if 0 < (bits := max(user.bits for user in instance.users)) <= 100:
         slips["users.bits"] = bits, f"is in bits; if {bits:g} kbit was meant, write {bits * 1e3:g}"
     if (deadline := instance.deadline_s) >= 5:

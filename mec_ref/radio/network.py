@@ -38,7 +38,8 @@ def _labels(name: str, given: ArrayLike, count: int, sites: int) -> NDArray[np.i
     entries = values.as_list(name, given)
     if len(entries) != count:
         raise InputError(f"{name}: has {len(entries)} entries, but the gains need {count}")
-    return np.array([values.whole(f"{name}[{i}]", x, 0, sites - 1) for i, x in enumerate(entries)])
+    name = f"{name}, counted from 0, entry "
+    return np.array([values.whole(f"{name}{i}", x, 0, sites - 1) for i, x in enumerate(entries)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,21 +8,27 @@ import numpy as np
 from ..formats.benchmarks import BenchmarkRun, Measurement
 from . import benchmark_statistics as statistics
 from .benchmark_statistics import median
-from .tables import Table, duration, number
+from .tables import Figure, Table, duration, number
 
 ACCURACIES = (1e-3, 1e-5, 1e-7, 1e-9)
 
 
 def _ratio(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3g}×" if value < 1000 else f"{value:.0f}×"
+    if value is None:
+        return "-"
+    return Figure(f"{value:.3g}×" if value < 1000 else f"{value:.0f}×", value)
 
 
 def _median_time(measurements: list[Measurement]) -> float | None:
     return median([m.time_s for m in measurements])
 
 
+def _tally(count: int, total: int) -> str:
+    return Figure(f"{count}/{total}", count / total) if total else "-"
+
+
 def _solved(measurements: list[Measurement]) -> str:
-    return f"{sum(m.solved for m in measurements)}/{len(measurements)}"
+    return _tally(sum(m.solved for m in measurements), len(measurements))
 
 
 def _solver_table(run: BenchmarkRun, group: str, title: str) -> Table:
@@ -34,7 +40,7 @@ def _solver_table(run: BenchmarkRun, group: str, title: str) -> Table:
             [
                 solver,
                 _solved(runs),
-                f"{sum(claims)}/{len(claims)}" if claims else "-",
+                _tally(sum(claims), len(claims)),
                 duration(median(times)),
                 duration(statistics.shifted_geometric_mean([m.time_s for m in runs])),
                 _ratio(float(np.divide(*np.percentile(times, [75, 25]))) if times else None),
@@ -75,17 +81,16 @@ def _throughput_table(run: BenchmarkRun) -> Table:
 def _precision_table(run: BenchmarkRun) -> Table:
     rows = []
     for solver, runs in run.by_solver("precision").items():
-        cells = []
+        rows.append([solver])
         for accuracy in ACCURACIES:
             times = statistics.time_to_reach(runs, accuracy)
-            cells.append(
-                f"{duration(median(times))} ({sum(map(math.isfinite, times))}/{len(times)})"
-            )
-        rows.append([solver, *cells])
-    note = "The median time of the fastest run that was that accurate, and how many instances were."
-    return Table(
-        "P2 at equal achieved accuracy", ["solver", *(f"{a:.0e}" for a in ACCURACIES)], rows, note
-    )
+            rows[-1] += [
+                duration(median(times)),
+                _tally(sum(map(math.isfinite, times)), len(times)),
+            ]
+    headings = [text for accuracy in ACCURACIES for text in (f"to {accuracy:.0e}", "solved")]
+    note = "The median time of each instance's fastest run that was that accurate."
+    return Table("P2 at equal achieved accuracy", ["solver", *headings], rows, note)
 
 
 def _scaling_table(run: BenchmarkRun) -> Table:
@@ -95,7 +100,13 @@ def _scaling_table(run: BenchmarkRun) -> Table:
         largest = max(times, default=0)
         exponent = number(statistics.growth_exponent(times), ".2f")
         rows.append(
-            [solver, duration(times.get(4)), f"{largest:,}", duration(times.get(largest)), exponent]
+            [
+                solver,
+                duration(times.get(4)),
+                number(largest, ","),
+                duration(times.get(largest)),
+                exponent,
+            ]
         )
     return Table(
         "P2 against K", ["solver", "K = 4", "largest K solved", "time there", "exponent"], rows
@@ -105,7 +116,8 @@ def _scaling_table(run: BenchmarkRun) -> Table:
 def _growth_table(run: BenchmarkRun) -> Table:
     times = statistics.times_by_size(run.by_solver("growth").get("structured", []))
     rows = [
-        [f"{k:,}", duration(time), _ratio(time / times[min(times)])] for k, time in times.items()
+        [number(k, ","), duration(time), _ratio(time / times[min(times)])]
+        for k, time in times.items()
     ]
     return Table("(P) by structured, to 1e-9, in large cells", ["K", "time", "÷ first"], rows)
 
@@ -152,15 +164,16 @@ def tables(run: BenchmarkRun) -> Iterator[Table]:
 
 
 def changes_table(before: BenchmarkRun, after: BenchmarkRun) -> Table:
-    rows, compared = [], 0
-    for group in dict.fromkeys(m.group for m in after.measurements):
-        earlier = before.by_solver(group)
-        for solver, runs in after.by_solver(group).items():
-            compared += solver in earlier
-            if (change := statistics.change(earlier.get(solver, []), runs)).is_real:
-                solved = f"{change.solved_before} to {change.solved_after}"
-                rows.append([group, solver, _ratio(change.ratio), f"{change.noise:.0%}", solved])
-    note = f"{compared - len(rows)} of {compared} are unchanged within the noise."
+    rows = []
+    entries = dict.fromkeys((m.group, m.solver) for m in before.measurements + after.measurements)
+    for group, solver in entries:
+        old, new = (run.by_solver(group).get(solver, []) for run in (before, after))
+        if not statistics.paired(old, new):
+            rows.append([group, solver, "-", "-", "only in the first run" if not new else "new"])
+        elif (change := statistics.change(old, new)).is_real:
+            solved = f"{change.solved_before} to {change.solved_after}"
+            rows.append([group, solver, _ratio(change.ratio), f"{change.noise:.0%}", solved])
+    note = f"{len(entries) - len(rows)} of {len(entries)} are unchanged within the noise."
     if before.machine != after.machine:
         note += f" The first run had another machine or other versions: {before.machine}."
     return Table(

@@ -19,6 +19,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _METHODS = ("structured", "clarabel", "ecos", "scs", "ellipsoid", "ipopt")
 _STRANGERS = ("#000000", "#666666", "#8c564b")
 _DASHES = {"envelope": "--", "newton": "-.", "gradient": ":"}
+_MARKERS = {"newton": "s", "gradient": "^"}
 _IMAGE_FORMS = ("png", "pdf", "svg")
 
 
@@ -66,9 +67,11 @@ def draw_trace(axes: Axes, solver: str, trace: Sequence[Sequence[float]]) -> Non
     steps, energy, bound = np.array(trace, dtype=float).T
     gap = np.maximum(1 - np.divide(bound, energy, out=np.ones_like(bound), where=energy > 0), 1e-12)
     # One descent takes the same path around every solver, so the markers nest.
-    method = solver.partition(" + ")[2]
+    outer, _, method = solver.partition(" + ")
     size = 10 - 2 * _METHODS.index(method) if method in _METHODS[:5] else 3
-    axes.semilogy(steps, gap, marker="o", markersize=size, **solver_style(solver))
+    axes.semilogy(
+        steps, gap, marker=_MARKERS.get(outer, "o"), markersize=size, **solver_style(solver)
+    )
     if method:
         axes.locator_params(axis="x", integer=True)
     else:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from tabulate import tabulate
 
@@ -27,22 +27,35 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text)
 
 
-def number(value: float | None, spec: str = ".3g", factor: float = 1.0) -> str:
-    return "-" if value is None or value != value else format(value * factor, spec)
+class Figure(str):
+    """A number as people read it. CSV gets the number itself, in SI units."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> Self:
+        figure = super().__new__(cls, text)
+        figure.value = value
+        return figure
+
+
+def number(value: float | None, spec: str) -> str:
+    return "-" if value is None else Figure(format(value, spec), value)
 
 
 def duration(seconds: float | None) -> str:
-    if seconds is None or seconds != seconds:
+    if seconds is None:
         return "-"
     factor, unit = (
         (1e6, "µs") if seconds < 999.5e-6 else (1e3, "ms") if seconds < 0.9995 else (1, "s")
     )
-    return f"{seconds * factor:.3g} {unit}"
+    return Figure(f"{seconds * factor:.3g} {unit}", seconds)
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     def inert(cell: object) -> object:
         """A spreadsheet would run text that starts like a formula."""
+        if isinstance(cell, Figure):
+            return cell.value
         if not isinstance(cell, str):
             return cell
         text = printable(cell)

@@ -110,6 +110,22 @@ def _final_error(data: Observations) -> Floats:
     return band((gradient - newton) / best).mean
 
 
+def _server_share(data: Observations) -> Floats:
+    weighted = data.sweep.scenario.server_weight * _sum(data, _SERVER, OPTIMUM)
+    return np.asarray(weighted / data.mean("energy_j"))
+
+
+def _error_ratio(data: Observations, series: str, step: int) -> Floats:
+    """The median factor by which one step shrinks the distance to the optimum."""
+    ratios: dict[float, list[float]] = {value: [] for value in data.sweep.values}
+    optima = dict(zip(data.sweep.values, data("energy_j"), strict=True))
+    for row in data.rows:
+        if row["series"] == series and len(row.get("energies_j", ())) > 1:
+            errors = np.abs(np.array(row["energies_j"]) - optima[row["value"]][row["draw"]])
+            ratios[row["value"]].append((errors[1:] / errors[:-1])[step])
+    return np.array([np.median(found) if found else np.nan for found in ratios.values()])
+
+
 def _shortest_phase(data: Observations) -> Floats:
     return np.asarray(data.mean("t2_s") / np.minimum(data.mean("t1_s"), data.mean("t3_s")))
 
@@ -156,10 +172,14 @@ CLAIMS = [
           "offloaded share, 4-6 ms", _Part("deadline", 0, 0.006).mean("offloaded_share"), 0.5, 1),
     Claim("Beyond 12 ms all of 20 kbit is computed locally.",
           "offloaded share, 14-20 ms", _Part("deadline", 0.014).mean("offloaded_share"), 0, 0.005),
+    Claim("Beyond 12 ms the server's energy is negligible.",
+          "its share of the weighted energy, 14-20 ms", _Part("deadline", 0.014).of(_server_share), 0, 0.02),
     Claim("Beyond 12 ms the energy settles to a constant.",
           "energy ÷ that at 2 ms less, from 14 ms", _Part("deadline", 0.014).trend("energy_j"), 0.95, 1.05),
     Claim("For small requests binary offloading costs the same as partial.",
           "binary ÷ partial energy, 10-25 kbit", _Part("size", 0, 25e3).versus("energy_j", BINARY), 0, 1.01),
+    Claim("For small requests binary offloading takes the same time as partial.",
+          "binary ÷ partial time, 10-25 kbit", _Part("size", 0, 25e3).versus("total_time_s", BINARY), 0.99, 1.01),
     Claim("For large requests binary offloading sends everything.",
           "its offloaded share, 45-70 kbit", _LARGE.mean("offloaded_share", BINARY), 0.999, 1),
     Claim("For large requests binary offloading costs several times as much.",
@@ -168,8 +188,10 @@ CLAIMS = [
           "binary ÷ partial time, 45-70 kbit", _LARGE.versus("total_time_s", BINARY), 0, 0.99),
     Claim("At 40 kbit and tight deadlines binary offloading costs much more.",
           "binary ÷ partial energy, 12-20 ms", _Part("schemes-deadline", 0, 0.02).versus("energy_j", BINARY), 1.5, INF),
-    Claim("At 40 kbit binary and partial offloading agree from 22 ms.",
+    Claim("At 40 kbit binary and partial offloading cost the same from 22 ms.",
           "binary ÷ partial energy, 22-30 ms", _Part("schemes-deadline", 0.022).versus("energy_j", BINARY), 0, 1.05),
+    Claim("At 40 kbit they take the same time from 22 ms.",
+          "binary ÷ partial time, 22-30 ms", _Part("schemes-deadline", 0.022).versus("total_time_s", BINARY), 0.99, 1.01),
     Claim("Frequency scaling has a negligible effect on energy.",
           "fixed ÷ scaled energy, 10-70 kbit", _ALL.versus("energy_j", FIXED), 0, 1.1),
     Claim("Frequency scaling has a negligible effect on time.",
@@ -188,6 +210,10 @@ CLAIMS = [
           "infeasible share of draws, 45-70 kbit", _Part("contaminated", 45e3).mean("infeasible"), 0.5, 1),
     Claim("Newton needs considerably fewer iterations than gradient descent.",
           "gradient ÷ Newton iterations, 20 kbit", _AT_20_KBIT.versus("outer_iterations", GRADIENT, NEWTON), 1.5, INF),
+    Claim("Newton converges superlinearly.",
+          "last step's error ÷ the one before, 20 kbit", _AT_20_KBIT.of(lambda data: _error_ratio(data, NEWTON, -1)), 0, 0.01),
+    Claim("Gradient descent converges linearly.",
+          "first step's error ÷ the one before, 20 kbit", _AT_20_KBIT.of(lambda data: _error_ratio(data, GRADIENT, 0)), 0.05, 0.95),
     Claim("Newton ends closer to the optimum than gradient descent.",
           "(gradient − Newton) ÷ optimum, 20 kbit", _AT_20_KBIT.of(_final_error), 1e-5, INF),
     Claim("Gradient descent stops because it reaches s = 0.",
@@ -196,10 +222,12 @@ CLAIMS = [
           "exponent of K, gradient (timed)", _growth("solve_time_s", GRADIENT), 0.5, 1.3),
     Claim("The inner solver takes almost all the time.",
           "its share, gradient, K = 2-10 (timed)", _Part("timing").ratio("inner_time_s", "inner_time_s+outer_time_s", GRADIENT), 0.8, 1),
-    Claim("Newton is over ten times faster than gradient descent.",
-          "gradient ÷ Newton time, K = 2-10 (timed)", _Part("timing").versus("solve_time_s", GRADIENT, NEWTON), 10, INF),
+    Claim("In the outer algorithm Newton is over ten times faster than gradient descent.",
+          "gradient ÷ Newton outer time, K = 2-10 (timed)", _Part("timing").versus("outer_time_s", GRADIENT, NEWTON), 10, INF),
     Claim("Newton's outer time is almost constant in K.",
           "exponent of K (timed)", _growth("outer_time_s", NEWTON), -0.3, 0.3),
+    Claim("Gradient descent's outer time grows with K.",
+          "exponent of K (timed)", _growth("outer_time_s", GRADIENT), 0.3, INF),
 ]
 # fmt: on
 

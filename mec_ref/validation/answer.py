@@ -45,11 +45,14 @@ def parse_answer(instance: Instance, given: object) -> Answer:
     values.refuse_misspellings(
         data, ("status", "energy_j", "allocation", *(() if nested else _FIELDS))
     )
-    status = "" if values.is_absent(data.get("status")) else data["status"]
-    if not isinstance(status, str):
-        raise InputError(f"status: must be text, such as 'optimal', not {brief(status)}")
+    # A number, such as MATLAB's exitflag, means something else to each solver, and claims nothing.
+    status = data["status"] if isinstance(data.get("status"), str) else ""
     answer = Answer(status.strip().lower(), reason=str(data.get("reason", ""))[:300])
-    if answer.claims_infeasible or answer.status == "failed":
+    has_lists = nested or any(key in data for key in _FIELDS)
+    gave_up = answer.status == "failed" or (
+        answer.status and not (has_lists or answer.claims_optimal)
+    )
+    if answer.claims_infeasible or gave_up:
         return answer
     lists = data["allocation"] if nested else data
     lists = lists.to_dict() if isinstance(lists, Allocation) else lists

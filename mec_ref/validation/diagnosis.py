@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-import numpy as np
-
 from ..model.allocation import as_columns
 from ..model.energy import run_time
 from ..model.errors import MecRefError
+from ..model.instance import as_problem
 from .outcomes import Outcome
 from .slips import BROKEN_LIMITS, ROUNDED, UPLOAD, Hypothesis, hypotheses
 from .verdict import Verdict, judge
@@ -58,7 +57,7 @@ def _by_reading(wrong: Sequence[Outcome], right: Sequence[Outcome], tol: float) 
         def test(outcome: Outcome, hypothesis: Hypothesis = hypothesis) -> bool:
             return _fits(hypothesis, outcome, tol)
 
-        count = _support(wrong, test)
+        count = _support(wrong, test) if len(wrong) >= hypothesis.least_cases else 0
         if count > best.get(hypothesis.slip, (0, ""))[0] and (not right or _support(right, test)):
             best[hypothesis.slip] = count, hypothesis.condition
     return [
@@ -104,49 +103,50 @@ def _by_symptom(wrong: Sequence[Outcome], tol: float) -> Iterator[Diagnosis]:
 
         # Other slips also break these limits now and then, so one case is no evidence.
         if (count := _support(allocated, breaks_only)) >= 3:
-            yield Diagnosis(
-                slip, f"{count} {of} break {' or '.join(sorted(limits))} and nothing else"
-            )
+            evidence = f"{count} {of} break {' or '.join(sorted(limits))} and nothing else"
+            yield Diagnosis(f"{slip}, or miscomputed", evidence)
+
+
+def _computed_numbers(outcome: Outcome) -> dict[str, list[float]]:
+    """An answer's numbers by field, less those copied from the instance, which may be round."""
+    assert outcome.answer.choices is not None
+    cell, users = as_problem(outcome.instance)
+    given = {0.0, *cell.item(), *users.view(float).tolist()}
+    columns = {name: column.tolist() for name, column in as_columns(outcome.answer.choices).items()}
+    columns["energy_j"] = [outcome.answer.energy_j or 0.0]
+    return {name: [x for x in column if x not in given] for name, column in columns.items()}
 
 
 def _by_digits(wrong: Sequence[Outcome]) -> Iterator[Diagnosis]:
-    """All numbers are short, and the errors are of the size of the last digit."""
-    allocated = [(o, o.answer.choices) for o in wrong if o.answer.choices is not None]
+    """Some fields are short, and the errors are of the size of their last digit."""
+    allocated = [outcome for outcome in wrong if outcome.answer.choices is not None]
     if len(allocated) < _SHARE * len(wrong):
         return
-    columns = as_columns(np.concatenate([choices for _, choices in allocated]))
-    written = {
-        name: [Decimal(repr(x)).normalize().as_tuple() for x in column.tolist() if x]
-        for name, column in columns.items()
-    }
-    digits = max(
-        (len(number.digits) for column in written.values() for number in column), default=0
-    )
-    decimals = max((-int(n.exponent) for column in written.values() for n in column), default=0)
+    numbers = {id(outcome): _computed_numbers(outcome) for outcome in allocated}
+    lengths = {}  # for each field, the most significant digits and the most decimals
+    for name in numbers[id(allocated[0])]:
+        distinct = {x for own in numbers.values() for x in own[name]}
+        written = [Decimal(repr(x)).normalize().as_tuple() for x in distinct]
+        digits = max((len(number.digits) for number in written), default=0)
+        # A few round numbers, or very round ones, may have been chosen so.
+        if len(distinct) >= 3 and 3 <= digits <= 12:
+            lengths[name] = digits, max(-int(number.exponent) for number in written)
 
-    def within_digits(outcome: Outcome) -> bool:
-        return _error(outcome, outcome.verdict) <= 20 * 10.0 ** (1 - digits)
-
-    def within_decimals(outcome: Outcome) -> bool:
-        assert outcome.answer.choices is not None
-        times = [
-            t for name in ("uplink_time_s", "downlink_time_s") for t in outcome.answer.choices[name]
-        ]
-        sent = outcome.answer.choices["offloaded_bits"].tolist() * 2
-        shortest = min((t for t, bits in zip(times, sent, strict=True) if bits > 0), default=np.inf)
-        return (
-            bool(_error(outcome, outcome.verdict) * shortest <= 20 * 10.0**-decimals)
-            or not shortest
+    def explained(outcome: Outcome) -> bool:
+        steps = (
+            max(10.0 ** (Decimal(x).adjusted() + 1 - digits), 10.0**-decimals) / abs(x)
+            for name, (digits, decimals) in lengths.items()
+            for x in numbers[id(outcome)][name]
         )
+        # A power moves several times as much as the time that it is computed from.
+        return _error(outcome, outcome.verdict) <= 8 * max(steps, default=0)
 
-    outcomes = [outcome for outcome, _ in allocated]
-    for applies, test, length in (
-        (3 <= digits <= 8, within_digits, f"{digits} significant digits"),
-        (digits > 8 and 3 <= decimals <= 10, within_decimals, f"{decimals} decimals"),
-    ):
-        if applies and (count := _support(outcomes, test)):
-            evidence = f"no number has over {length}, which explains {count} of {len(wrong)} errors"
-            yield Diagnosis(ROUNDED, f"{evidence}; save 17 significant digits")
+    if lengths and (count := _support(allocated, explained)):
+        short = ", ".join(f"{name} has {digits}" for name, (digits, _) in lengths.items())
+        evidence = (
+            f"of 17 significant digits, {short}; that explains {count} of {len(wrong)} errors"
+        )
+        yield Diagnosis(ROUNDED, evidence)
 
 
 def diagnose(outcomes: Sequence[Outcome], tol: float) -> Diagnosis | None:

@@ -89,8 +89,11 @@ class Child:
             reader.join(timeout=1)
 
     def last_words(self) -> str:
-        """How it ended and what it printed last; call after ``stop``."""
+        """Call this and ``ending`` after ``stop``."""
+        printed = " ".join(self._tail.decode(errors="replace").split())[-300:]
+        return printed and f"; it last printed: {printed}"
+
+    def ending(self) -> str:
         code = self._process.returncode
         how = f"exit status {code}" if code >= 0 else signal.strsignal(-code) or f"signal {-code}"
-        printed = " ".join(self._tail.decode(errors="replace").split())[-300:]
-        return f"{how}; it last printed: {printed}" if printed else how
+        return how + self.last_words()

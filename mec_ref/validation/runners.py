@@ -34,8 +34,8 @@ class Reply(NamedTuple):
 Runner = Callable[[Instance], Reply]
 
 
-def _timeout(limit_s: float) -> Reply:
-    return Reply(time_s=limit_s, trouble="timeout", reason=f"no answer within {limit_s:g} s")
+def _timeout(limit_s: float, child: Child) -> Reply:
+    return Reply(None, limit_s, "timeout", f"no answer within {limit_s:g} s{child.last_words()}")
 
 
 class _Function:
@@ -55,9 +55,9 @@ class _Function:
         child.wait(0 if line is None else 1)
         self.stop()
         return (
-            _timeout(limit_s)
+            _timeout(limit_s, child)
             if line is None
-            else Reply(trouble="crashed", reason=child.last_words())
+            else Reply(trouble="crashed", reason=child.ending())
         )
 
     def start(self) -> Reply:
@@ -101,6 +101,12 @@ def _arguments(command: str) -> list[str]:
     return words + [mark for mark in ("{instance}", "{answer}") if mark not in command]
 
 
+def solver_files(function: str | None, command: str | None) -> list[str]:
+    """The paths that may be the solver's own source."""
+    source = (function or "").rpartition(":")[0]
+    return [source, source.replace(".", "/") + ".py", *(_arguments(command) if command else ())]
+
+
 def _run_program(words: list[str], files: str, limit_s: float, instance: Instance) -> Reply:
     with tempfile.TemporaryDirectory(prefix="mec-ref-", ignore_cleanup_errors=True) as folder:
         given, wanted = Path(folder, f"instance.{files}"), Path(folder, f"answer.{files}")
@@ -117,9 +123,9 @@ def _run_program(words: list[str], files: str, limit_s: float, instance: Instanc
         finally:
             child.stop()
         if code is None:
-            return _timeout(limit_s)
+            return _timeout(limit_s, child)
         if code != 0 or not wanted.is_file():
-            reason = ("" if code else "wrote no answer file; ") + child.last_words()
+            reason = ("" if code else "wrote no answer file; ") + child.ending()
             return Reply(None, time_s, "crashed", reason)
         try:
             return Reply(read_answer(wanted), time_s)

@@ -116,7 +116,11 @@ def judge(instance: Instance, answer: Answer, tol: float) -> Verdict:
         reason = f"claims infeasibility, but an allocation with {optimum:.9g} J meets every limit"
         return Verdict("false-infeasible", reason, optimum_j=optimum)
     if answer.choices is None:
-        return Verdict("failed", f"the solver gave up. {answer.reason}".strip(), optimum_j=optimum)
+        return Verdict(
+            "failed",
+            f"the solver says {answer.status!r}. {answer.reason}".strip(),
+            optimum_j=optimum,
+        )
 
     problem = as_problem(instance)
     choices = _tidied(problem, answer.choices, tol)

@@ -5,12 +5,15 @@ import importlib.util
 import json
 import os
 import sys
+import sysconfig
 import time
 import traceback
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..model.errors import describe
 from ..model.instance import Instance
@@ -21,7 +24,9 @@ def _load(spec: str) -> Callable[[Instance], object]:
     if source.endswith(".py"):
         path = Path(source).resolve(strict=True)
         sys.path.insert(0, str(path.parent))  # as if the file were run as a script
-        found = importlib.util.spec_from_file_location("_user_solver", path)
+        # Under its own name it can be imported again, as multiprocessing does.
+        taken = path.stem in sys.modules
+        found = importlib.util.spec_from_file_location("_" * taken + path.stem, path)
         assert found is not None and found.loader is not None  # noqa: PT018
         module = sys.modules[found.name] = importlib.util.module_from_spec(found)
         found.loader.exec_module(module)
@@ -35,15 +40,25 @@ def _load(spec: str) -> Callable[[Instance], object]:
 
 
 def _plain(value: Any) -> object:
+    if isinstance(value, np.floating):
+        return float(value)
     for method in ("to_dict", "tolist"):
-        if hasattr(value, method):
+        if hasattr(type(value), method):
             return getattr(value, method)()
     return dict(value) if isinstance(value, Mapping) else repr(value)
 
 
 def _failure(error: BaseException) -> dict[str, str]:
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return {"error": f"{describe(error)} ({Path(frame.filename).name}, line {frame.lineno})"}
+    """The error, at the last line that is the user's own."""
+    libraries = (
+        "<",
+        str(Path(__file__).parent.parent),
+        *map(sysconfig.get_path, ("stdlib", "purelib")),
+    )
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(libraries)]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return {"error": describe(error) + place}
 
 
 def main(spec: str) -> None:
@@ -58,7 +73,7 @@ def main(spec: str) -> None:
     try:
         function = _load(spec)
     except Exception as error:
-        reply({"error": describe(error)})
+        reply(_failure(error))
         return
     reply({})
     for line in requests:

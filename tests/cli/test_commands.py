@@ -110,7 +110,9 @@ def test_solve_takes_scenarios_schemes_and_the_interference_update(cli):
         ("compare i.json --index 1", "--index: must be at most 0"),
         ("compare --plot x.gif", "must end in .png"),
         ("generate --sites i.json -o x", "--sites with --users"),
-        ("generate --gains i.json -o i.json", "is also an input"),
+        ("generate --gains i.json -o i.json", "is given twice"),
+        ("validate mine.py:f --json mine.py", "is given twice"),
+        ("validate json:loads --json r --junit r", "is given twice"),
         ("generate -o nowhere/x", "does not exist"),
         ("generate --count 100000000 -o x", "--count"),
         ("validate json:loads --suite smok", "did you mean 'smoke'"),
@@ -233,12 +235,11 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt_ends_quietly_and_takes_the_solver_along(write, tmp_path, number):
     write("slow.py", "import os, time\ndef f(_): os.mkdir(f'pid-{os.getpid()}'); time.sleep(60)")
-    restore = (
-        "import signal; signal.signal(2, signal.default_int_handler)"  # a background job ignores it
-    )
+    # A background job ignores these signals.
+    restore = "from signal import *; signal(2, default_int_handler); signal(1, SIG_DFL)"
     code = f"{restore}; from mec_ref.cli import main; exit(main(['validate', 'slow.py:f']))"
     with subprocess.Popen(
         [sys.executable, "-c", code], cwd=tmp_path, stderr=subprocess.PIPE

@@ -86,6 +86,7 @@ GAIN = [[0.02, 0.001, 0.5], [0.003, 0.04, 1e-5]]
         "site,u1,u2,u3\nA,0.02,0.001,0.5\nB,0.003,0.04,1e-5\n",
         ",0,1,2\n0,0.02,0.001,0.5\n1,0.003,0.04,1e-5\n",
         "u1,u2,u3,site,note\n0.02,0.001,0.5,7,ok\n0.003,0.04,1e-5,8,ok\n",
+        "mast,a,b,c\n1,0.02,0.001,0.5\n2,0.003,0.04,1e-5\n",
         "0,1,2\n0.02,0.001,0.5\n0.003,0.04,1e-5\n",
         "   2.0e-02   1.0e-03   5.0e-01\n   3.0e-03   4.0e-02   1.0e-05\n",
     ],
@@ -222,7 +223,11 @@ def test_answers_in_every_form(write, tmp_path, users):
     table += [
         ";".join(map(repr, row)).replace(".", ",") for row in zip(*lists.values(), strict=True)
     ]
-    savemat(tmp_path / "rows.mat", answer, do_compression=True)
+    savemat(
+        tmp_path / "rows.mat",
+        answer | {"z": np.zeros((0, 1000)), "log": ["ab", "cd"]},
+        do_compression=True,
+    )
     savemat(tmp_path / "struct.mat", {"answer": answer}, oned_as="column")
     np.savez(tmp_path / "a.npz", **answer)
     write("a.csv", "\n".join(table))

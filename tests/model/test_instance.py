@@ -89,6 +89,11 @@ def test_unit_slips_get_a_warning(path, value, hint):
         Instance.from_dict(changed(path, value))
 
 
+def test_kappas_flushed_to_zero_get_a_warning():
+    with pytest.warns(InputWarning, match="jsonencode"):
+        Instance.from_dict(cell(user_kappa=0, server_kappa=0).to_dict())
+
+
 def test_a_frequency_in_gigahertz_gets_a_warning():
     data = cell().to_dict()
     data["users"][0] |= {"f_min_hz": 0, "f_max_hz": 1.8}

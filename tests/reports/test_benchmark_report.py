@@ -50,6 +50,7 @@ def test_a_wrong_answer_never_keeps_its_fast_time(run_of):
         "2×",
     ]
     assert row["geo. mean"] == "246 ms"
+    assert render(table, "csv").splitlines()[3].startswith("hasty,0.5,0.5,0.002,")
 
 
 def test_the_shift_leaves_microseconds_apart():
@@ -83,6 +84,14 @@ def test_only_changes_beyond_the_noise_are_shown(run_of):
     assert [(row[1], row[2], row[4]) for row in changes_table(before, after).rows] == [
         ("b", "2×", "6 to 6"),
         ("d", "1×", "6 to 5"),
+    ]
+
+
+def test_a_solver_that_comes_or_goes_is_a_change(run_of):
+    table = changes_table(run_of(entry("a", 0, 1.0)), run_of(entry("b", 0, 1.0)))
+    assert [(row[1], row[4]) for row in table.rows] == [
+        ("a", "only in the first run"),
+        ("b", "new"),
     ]
 
 

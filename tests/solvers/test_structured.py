@@ -36,6 +36,7 @@ DEGENERATE = {
     ),
     "u = r·T_d": cell(bits=36e3),
     "u = r·T_d, slow uplink": with_users(cell(bits=36e3), max_power_w=1e-4),
+    "u = r·T_d, fast CPU": cell(bits=7.2e6, user_cycles_per_bit=5, power_limits=False),
     "no floors": cell(user_f_min_hz=0, server_f_min_hz=0),
     "no results": cell(result_ratio=0),
     "free CPUs": cell(user_kappa=0, server_kappa=0),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import best_answer
+from support import best_answer, cell
 
 from mec_ref import solve
 from mec_ref.model.instance import with_server, with_users
@@ -55,6 +55,12 @@ def server_frequency_without_floor(f_m, instance, answer):
     return cycles / ((cycles / f_m).max() or 1)
 
 
+def reporting(form):
+    return lambda instance: (
+        best_answer(instance) | {"energy_j": form(solve(instance).energy_j or 0)}
+    )
+
+
 def scaled(factor):
     return lambda column, *_: column * factor
 
@@ -67,6 +73,14 @@ MUTANTS = {
         slips.BASE,
         solving(lambda i: replace(i, bandwidth_hz=i.bandwidth_hz * math.log(2))),
     ),
+    "e on the downlink": (
+        slips.BASE,
+        solving(lambda i: replace(i, result_ratio=i.result_ratio / math.log(2))),
+    ),
+    "local GHz": (slips.UNITS, editing(local_freq_hz=scaled(1e-9))),
+    "mJ": (slips.UNITS, reporting(lambda joules: 1e3 * joules)),
+    "short energy": (slips.ROUNDED, reporting(lambda joules: float(f"{joules:.4g}"))),
+    "whole bits": (slips.ROUNDED, editing(offloaded_bits=lambda bits, *_: bits.round())),
     "kbit out": (slips.UNITS, editing(offloaded_bits=scaled(1e-3))),
     "ms out": (slips.UNITS, editing(uplink_time_s=scaled(1e3), downlink_time_s=scaled(1e3))),
     "GHz out": (slips.UNITS, editing(local_freq_hz=scaled(1e-9), server_freq_hz=scaled(1e-9))),
@@ -101,7 +115,7 @@ def test_a_mutant_is_caught_and_named(name, problem):
     slip, solver = MUTANTS[name]
     diagnosis = diagnose(outcomes_of(solver, problem), 1e-6)
     assert diagnosis
-    assert diagnosis.slip == slip
+    assert diagnosis.slip.startswith(slip)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +128,7 @@ def test_a_mutant_is_caught_and_named(name, problem):
         solving(lambda i: replace(i, bandwidth_hz=1.2 * i.bandwidth_hz)),
         editing(local_freq_hz=scaled(0.97)),
         editing(uplink_time_s=scaled(0.9)),
+        lambda i: best_answer(replace(i, offloaded_bits=[0.6 * user.bits for user in i.users])),
     ],
 )
 def test_an_unknown_fault_gets_no_guess(solver):
@@ -137,6 +152,12 @@ def test_an_unknown_fault_gets_no_guess(solver):
 def test_correct_solvers_pass(method, suite, power_limits, problem):
     outcomes = outcomes_of(lambda i: solve(i, method), problem, suite, power_limits=power_limits)
     assert [str(outcome.verdict) for outcome in outcomes if not outcome.verdict] == []
+
+
+def test_one_slow_answer_is_not_blamed_on_units():
+    instance = replace(cell(bits=1e3), offloaded_bits=[500] * 4)
+    outcome = run_case(runner_of(editing(uplink_time_s=scaled(0.8))), instance, 1e-6)
+    assert (outcome.verdict.kind, diagnose([outcome], 1e-6)) == ("suboptimal", None)
 
 
 def test_a_modest_status_is_truthful_though_the_answer_fails():

@@ -1,11 +1,13 @@
 import json
 import sys
+from dataclasses import replace
 
 import pytest
 from support import case, cases, cell
 
 from mec_ref import MecRefError, ProofError, check, prove, solve, verify
 from mec_ref.solvers.structured import batch
+from mec_ref.studies.families import family_instance
 
 
 def saved(instance, **options):
@@ -69,6 +71,9 @@ def test_a_tampered_result_is_refused(path, factor):
     [
         (saved(cell(), outer="gradient") | {"status": "optimal"}, "above tol"),
         (saved(cell()) | {"status": "infeasible"}, "the instance is feasible"),
+        (saved(cell()) | {"tol": 5}, "says nothing"),
+        (saved(cell(deadline_s=1e-3)) | {"energy_j": 1e-9}, "energy_j"),
+        (saved(cell()) | {"enclosure": {"lower_j": 1, "upper_j": 1, "relaxation": 0}}, "narrower"),
         (saved(cell()) | {"prices": None}, "no prices"),
         (saved(cell(), scheme="binary"), "search tree"),
     ],
@@ -76,6 +81,17 @@ def test_a_tampered_result_is_refused(path, factor):
 def test_a_false_status_is_refused(record, message):
     with pytest.raises(ProofError, match=message):
         verify(record)
+
+
+@pytest.mark.parametrize("slack", [0, 1e-12, 1e-10])
+def test_at_the_least_deadline_rounding_never_buys_an_optimal_status(slack):
+    for index in range(170, 200):
+        instance = family_instance("wide", index)
+        least = solve(replace(instance, deadline_s=1e-12)).least_deadline_s
+        result = solve(replace(instance, deadline_s=least * (1 + slack)))
+        enclosure = prove(result)
+        assert enclosure.lower_j <= enclosure.upper_j
+        assert result.status == "feasible" or result.energy_j >= enclosure.lower_j * (1 - 1e-9)
 
 
 def test_a_missing_extra_gives_its_install_command(monkeypatch):

@@ -120,6 +120,8 @@ def test_a_violation_has_its_user_and_amount():
         (INSTANCE, ANSWER | {"energy_j": solve(INSTANCE).energy_j * (1 - 1e-5)}, "wrong-energy"),
         (INSTANCE, ANSWER | {"lower_bound_j": 1}, "false-proof"),
         (INSTANCE, {"status": "failed"}, "failed"),
+        (INSTANCE, {"status": "solver_error"}, "failed"),
+        (INSTANCE, ANSWER | {"status": 1}, "pass"),
         (INSTANCE, ANSWER | {"uplink_time_s": [0] * 4}, "violates"),
         (INSTANCE, ANSWER | {"downlink_time_s": [-1] * 4}, "violates"),
         (INSTANCE, ANSWER | {"uplink_time_s": [math.nan] * 4}, "malformed"),
