@@ -90,7 +90,8 @@ def own_runner(
         yield None
         return
     function, command, files = map(pytestconfig.getoption, ("solver", "command", "files"))
-    with open_runner(function, command, files, 5 * plan.time_limit_s) as runner:
+    # Longer than the suite's limit, so that a first call may compile.
+    with open_runner(function, command, files, 15 * plan.time_limit_s) as runner:
         yield runner
 
 

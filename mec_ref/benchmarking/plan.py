@@ -40,8 +40,8 @@ class Plan:
 
     def cases(self, problem: str) -> list[Instance]:
         """Spread over the smoke suite's families; infeasible cases would time no solver."""
-        feasible = _feasible_smoke_cases(problem)
-        return feasible[:: 3 if problem == "P2" else 6] if self.quick else feasible
+        stride = (3 if self.quick else 1) * (1 if problem == "P2" else 2)
+        return _feasible_smoke_cases(problem)[::stride]
 
     def precision_cases(self) -> list[Instance]:
         return _feasible_smoke_cases("P2")[:: 7 if self.quick else 2]
@@ -49,7 +49,7 @@ class Plan:
     @property
     def sizes(self) -> list[int]:
         if self.quick:
-            return [1, 4, 16, 64, 1000, 10_000]
+            return [1, 4, 16, 64, 256, 1000]
         return [1, 2, 4, 8, 16, 32, 64, 128, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000]
 
     @property

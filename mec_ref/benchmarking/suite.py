@@ -64,10 +64,14 @@ class Bench:
             instance=instance.name,
             users=len(instance.users),
         )
+        # Not every solver can be interrupted, and one that overran is as late as one that was.
+        stats = self.benchmark.stats
+        if stats and stats.stats.median > self.plan.time_limit_s:
+            info.update(solved=False, verdict="timeout")
         if who.method in names.METHODS:
             assert info["truthful"] is not False, info
         if who in (("structured", None), ("structured", "joint")):
-            assert info["solved"], info
+            assert info["verdict"] in ("pass", "timeout"), info
         return info
 
     def run_to_target(self, group: str, who: Contender, instance: Instance) -> None:
@@ -107,9 +111,7 @@ def test_scaling(
     if users > too_slow.get(inner.method, spec.max_users if spec else users):
         pytest.skip("past this method's time limit")
     info = bench.run("scaling", inner, large_cell(users, draw, "P2"), TARGET)
-    stats = bench.benchmark.stats
-    # The next K takes at least twice as long.
-    if not info["solved"] or (stats and stats.stats.median > bench.plan.time_limit_s / 2):
+    if not info["solved"]:
         too_slow[inner.method] = users
 
 

@@ -31,7 +31,8 @@ def _elements(content: memoryview, order: str) -> list[tuple[int, memoryview]]:
         start, at = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
         if kind >> 16:  # a small element keeps its size and data in the tag
             kind, size, start, at = kind & 0xFFFF, kind >> 16, start - 4, start
-        if start + size > min(at, len(content)):
+        # Octave overstates the size of a matrix that ends in a short text.
+        if start + size > min(at, len(content) + 4 * (kind == _MATRIX)):
             raise InputError(_DAMAGED)
         found.append((kind, content[start : start + size]))
     return found

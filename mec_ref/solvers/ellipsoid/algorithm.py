@@ -29,6 +29,8 @@ from .dual import (
 _LEAST_SLACK = 1e-6
 # A round is n² cuts, which gain about a fifth of a digit; 16 digits end far sooner than this.
 _MAX_ROUNDS = 400
+# Compiled code cannot be interrupted, so one call updates about this many entries of the factor.
+_WORK_PER_CALL = 10**8
 
 
 def _by_user(vector: Floats) -> Floats:
@@ -112,8 +114,9 @@ def _bound_prices(problem: Problem, point: Floats, t2: float) -> Dual:
 def solve_ellipsoid(problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
     search = around_box(_multiplier_box(problem))
-    best_value, steps = -math.inf, max(int(np.count_nonzero(search.box)), 4) ** 2
-    for _ in range(_MAX_ROUNDS):
+    best_value, per_round = -math.inf, max(int(np.count_nonzero(search.box)), 4) ** 2
+    steps = min(per_round, _WORK_PER_CALL // per_round)
+    while run.inner_iterations < _MAX_ROUNDS * per_round:
         settings.time_left_s()
         before = best_value
         best_value, taken = cut_repeatedly(
