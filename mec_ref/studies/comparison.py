@@ -21,7 +21,7 @@ def compare(
     for method, outer in contenders(instance):
         options = {"cut": cut, "time_limit_s": time_limit_s}
         result = solve_or_fail(instance, method, outer, tol, **options)
-        if result.setup_time_s > 1e-3 and result.status != "failed":
+        if result.setup_time_s > 1e-3 and result.solve_time_s < 0.2:
             # A first call also warms caches in ways that no timer separates, so time a second.
             first, result = result, solve_or_fail(instance, method, outer, tol, **options)
             result.setup_time_s += first.setup_time_s
