@@ -78,12 +78,15 @@ class Change(NamedTuple):
 
 
 def change(before: Sequence[Measurement], after: Sequence[Measurement]) -> Change:
-    """Noise is the largest of the drift, the rounds' spread, and a 99% interval over instances."""
+    """Noise is the largest of the drift, the rounds' spread, and a 99% interval over instances.
+
+    One instance gives no interval, so there only a doubling or halving counts.
+    """
     pairs = paired(before, after)
     counts = sum(old.solved for old, _ in pairs), sum(new.solved for _, new in pairs)
     if not (both := [(old, new) for old, new in pairs if old.solved and new.solved]):
         return Change(None, DRIFT, *counts)
     logs = np.log([new.time_s / old.time_s for old, new in both])
     spread = float(np.median([old.noise + new.noise for old, new in both]))
-    interval = stats.t.ppf(0.995, len(logs) - 1) * stats.sem(logs) if len(logs) > 1 else 2 * DRIFT
+    interval = stats.t.ppf(0.995, len(logs) - 1) * stats.sem(logs) if len(logs) > 1 else math.log(2)
     return Change(float(np.exp(logs.mean())), max(DRIFT, spread, float(interval)), *counts)
