@@ -36,7 +36,7 @@ class _Panel:
         size = 10 if label == OPTIMUM else 5  # so that it shows under a series that equals it
         self.axes.plot(self.x, mean, dashes, color=colour, marker=".", markersize=size, label=label)
         # A lower edge that stays positive can be drawn on a logarithmic axis too.
-        low = np.maximum(mean - margin, mean / 10)
+        low = np.maximum(mean - margin, mean / 100)
         self.axes.fill_between(self.x, low, mean + margin, color=colour, alpha=0.15, linewidth=0)
 
     def series(self, figure: str, factor: float, names: Sequence[str]) -> None:

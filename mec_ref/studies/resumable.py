@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -77,7 +78,13 @@ def _computed(
                 ) from None
             stack.enter_context(joblib.parallel_config(backend="dask"))
         workers = joblib.Parallel(n_jobs=jobs or -1, return_as="generator_unordered", batch_size=1)
-        yield from workers(map(joblib.delayed(_compute), parts))
+        # Workers inherit this as they start, and so leave Ctrl-C to us instead of printing on it.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            results = workers(map(joblib.delayed(_compute), parts))
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        yield from results
 
 
 def run_sweeps(

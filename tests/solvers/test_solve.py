@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import cvxpy
 import pytest
+import scs
 from support import case, cell
 
 from mec_ref import InputError, check, solve
@@ -117,3 +118,15 @@ def test_fixed_frequencies():
     assert result.energy_j / solve(instance).energy_j == pytest.approx((1.8 / 0.5) ** 2)
     assert set(result.allocation.local_freq_hz) == {1.8e9}
     assert set(result.allocation.server_freq_hz) == {81.6e9 / 4}
+
+
+def test_ctrl_c_inside_scs_is_not_swallowed(monkeypatch):
+    def interrupted(*arguments, **options):
+        raw = solve_by_scs(*arguments, **options)
+        raw["info"]["status_val"] = scs.SIGINT
+        return raw
+
+    solve_by_scs = scs.solve
+    monkeypatch.setattr(scs, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        solve(cell(), "scs")

@@ -47,6 +47,9 @@ _OPTIONS: dict[str, Callable[[float, float, float], dict[str, Any]]] = {
     },
 }
 
+# These two catch Ctrl-C themselves, and report it as a status.
+_INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}
+
 _LOCK = threading.Lock()  # a cached program holds one instance's data at a time
 
 
@@ -69,12 +72,18 @@ def call_backend(
     quiet = redirect_stdout(io.StringIO()) if backend == "SCS" else nullcontext()
     with quiet, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        program.problem.solve(
-            solver=backend,
-            warm_start=False,  # a warm start would keep the last call's settings and point
-            ignore_dpp=program.t_up.size > _MAX_PARAMETRISED_USERS,
-            **options,
+        # Problem.solve in its three steps, so that the backend's own report can be read.
+        data, chain, inverse = program.problem.get_problem_data(
+            backend, ignore_dpp=program.t_up.size > _MAX_PARAMETRISED_USERS, solver_opts=options
         )
+        # A warm start would keep the last call's settings and point.
+        raw = chain.solve_via_data(program.problem, data, warm_start=False, solver_opts=options)
+        if (
+            backend in _INTERRUPTED
+            and raw["info"][_INTERRUPTED[backend][0]] == _INTERRUPTED[backend][1]
+        ):
+            raise KeyboardInterrupt
+        program.problem.unpack_results(raw, chain, inverse)
 
 
 def _offer(run: Run, program: Program, unit_j: float) -> None:
