@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ..model import values
-from ..model.allocation import Allocation, as_records
-from ..model.errors import InputError, brief
+from ..model.allocation import Allocation, Prices, as_records
+from ..model.errors import InputError, brief, located
 from ..model.instance import Instance
 from ..model.records import CHOICE, Records
-from ..model.result import FORMAT, Result
+from ..model.result import FORMAT, Dual, Result
 
 _FIELDS = CHOICE.names or ()
 _OPTIMAL_WORDS = ("optimal", "solved", "success")
@@ -20,6 +21,7 @@ class Answer:
     choices: Records | None = None
     energy_j: float | None = None
     lower_bound_j: float | None = None
+    dual: Dual | None = None
     reason: str = ""
 
     @property
@@ -33,6 +35,17 @@ class Answer:
 
 def _optional_number(data: Mapping[str, object], name: str) -> float | None:
     return None if values.is_absent(data.get(name)) else values.finite(name, data[name])
+
+
+def _dual(data: Mapping[str, Any], users: int) -> Dual | None:
+    """The prices of one of our own results. Other solvers may mean anything by that word."""
+    if "format" not in data or values.is_absent(data.get("prices")):
+        return None
+    with located("prices"):
+        prices = Prices.from_dict(data["prices"])
+        if len(prices.xi) != users:
+            raise InputError(f"have {len(prices.xi)} entries for {users} users")
+    return Dual(as_records(prices), prices.lam, prices.psi)
 
 
 def parse_answer(instance: Instance, given: object) -> Answer:
@@ -68,4 +81,4 @@ def parse_answer(instance: Instance, given: object) -> Answer:
     energy_j, lower_bound_j = (
         _optional_number(data, name) for name in ("energy_j", "lower_bound_j")
     )
-    return Answer(answer.status, choices, energy_j, lower_bound_j)
+    return Answer(answer.status, choices, energy_j, lower_bound_j, _dual(data, len(choices)))

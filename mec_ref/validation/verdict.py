@@ -1,23 +1,21 @@
 """Judging one answer, by the model and the proven bound alone."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..model import values
-from ..model.bound import relative_gap
+from ..model.bound import lower_bound, relative_gap
 from ..model.energy import assess
-from ..model.errors import InputError, MecRefError, ProofError, brief
+from ..model.errors import InputError, MecRefError, brief
 from ..model.instance import Instance, as_problem, require_instance
 from ..model.limits import ENERGY_NAMES, Excess, energy_table, energy_weights, excesses
 from ..model.records import Problem, Records
-from ..model.result import FORMAT, Result
+from ..model.result import Result
 from ..solvers.solve import solve
 from .answer import Answer, parse_answer
-from .saved import verify
 
 DEFAULT_TOL = 1e-6
 _LISTED_VIOLATIONS = 20
@@ -144,9 +142,13 @@ def judge(instance: Instance, answer: Answer, tol: float) -> Verdict:
         return replace(facts, kind="wrong-energy", reason=reason)
     if optimum is None or gap is None:
         return replace(facts, reason=f"meets every limit to {tol:g}, though none can exactly")
-    if answer.lower_bound_j is not None and answer.lower_bound_j > optimum * (1 + tol):
-        reason = f"claims a bound of {answer.lower_bound_j:.9g} J, but {optimum:.9g} J is feasible"
-        return replace(facts, kind="false-proof", reason=reason)
+    if gap <= tol and (promised := answer.lower_bound_j) is not None:
+        dual = answer.dual
+        most = lower_bound(*problem, dual.prices, dual.lam, dual.psi) if dual else optimum
+        if promised > most + tol * optimum:
+            source = "its prices prove" if dual else "the optimum is"
+            reason = f"claims a bound of {promised:.9g} J, but {source} {most:.9g} J"
+            return replace(facts, kind="false-proof", reason=reason)
     if gap <= tol:
         return replace(
             facts, reason=f"{energy:.9g} J is optimal: gap {gap:.2g}, violation {violation:.2g}"
@@ -164,13 +166,7 @@ def examine(instance: Instance, given: object, tol: float) -> tuple[Answer, Verd
         answer = parse_answer(instance, given)
     except InputError as error:
         return Answer(), Verdict("malformed", str(error))
-    verdict = judge(instance, answer, tol)
-    if verdict and isinstance(given, Mapping) and _carries_proof(given):
-        try:
-            verify(given)
-        except (ProofError, InputError) as error:
-            verdict = replace(verdict, kind="false-proof", reason=str(error))
-    return answer, verdict
+    return answer, judge(instance, answer, tol)
 
 
 def check(instance: Instance, answer: object, tol: float = DEFAULT_TOL) -> Verdict:
@@ -180,7 +176,3 @@ def check(instance: Instance, answer: object, tol: float = DEFAULT_TOL) -> Verdi
     """
     require_instance(instance)
     return examine(instance, answer, checked_tolerance(tol))[1]
-
-
-def _carries_proof(answer: Mapping[str, Any]) -> bool:
-    return answer.get("format") == FORMAT and "instance" in answer and bool(answer.get("prices"))

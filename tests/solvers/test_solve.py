@@ -73,8 +73,9 @@ def test_the_cones_are_the_true_ones(backend, cone):
 
 
 def test_a_large_conic_model():
-    instance = large_cell(80, 0, "P")
-    assert check(instance, solve(instance, "clarabel"))
+    for draw in (0, 1):  # the second must not meet the first one's numbers
+        instance = large_cell(80, draw, "P")
+        assert check(instance, solve(instance, "clarabel"))
 
 
 @pytest.mark.parametrize(

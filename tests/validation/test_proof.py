@@ -62,8 +62,14 @@ def test_a_tampered_result_is_refused(path, factor):
     for checker in (verify, prove):
         with pytest.raises(ProofError):
             checker(record)
-    if path != ("energy_j",):
-        assert not check(case("paper-2-P"), record)
+
+
+def test_check_holds_a_results_proof_to_its_own_tolerance():
+    record = saved(instance := case("paper-2-P"))
+    record["prices"]["xi"][1] *= 1 + 1e-9
+    assert check(instance, record)
+    record["prices"]["xi"][1] *= 1.01
+    assert check(instance, record).kind == "false-proof"
 
 
 @pytest.mark.parametrize(
