@@ -125,18 +125,16 @@ class Planes:
             (r, *entry) for r, row in enumerate(self.rows) for entry in row.coefficients.items()
         ]
         rows, columns, values = zip(*entries, strict=True)
-        solution = linprog(
-            cost,
-            A_ub=coo_array((values, (rows, columns))),
-            b_ub=[row.limit for row in self.rows],
-            bounds=bounds,
-            method="highs-ds",
-            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-        )
-        if not solution.success:
-            return None
-        weights = self.unit_w * np.maximum(-solution.ineqlin.marginals, 0)
-        return solution.x[shares] * size, self._combined(weights)
+        matrix, limits = coo_array((values, (rows, columns))), [row.limit for row in self.rows]
+        for eps in (1e-10, 1e-8, 1e-6):  # HiGHS now and then cannot meet the tighter ones
+            options = {"primal_feasibility_tolerance": eps, "dual_feasibility_tolerance": eps}
+            solution = linprog(
+                cost, matrix, limits, bounds=bounds, method="highs-ds", options=options
+            )
+            if solution.success:
+                weights = self.unit_w * np.maximum(-solution.ineqlin.marginals, 0)
+                return solution.x[shares] * size, self._combined(weights)
+        return None
 
     def _combined(self, weights: Floats) -> Dual:
         cell, users = self.problem
