@@ -32,6 +32,22 @@ from .state import (
 
 
 @compiled
+def _merged(terms: tuple[tuple[float, float, float], ...]) -> tuple[float, float, float, float]:
+    """Write Σ weight·(by_time·dτ − by_s·ds)² as square·(dτ − ratio·ds)² + own·ds².
+
+    Returns (square, square × ratio, ratio, own).
+    """
+    square = cross = own = 0.0
+    for weight, by_time, by_s in terms:
+        square += weight * by_time * by_time
+        cross += weight * by_time * by_s
+    ratio = cross / square if square != 0 else 0.0
+    for weight, by_time, by_s in terms:
+        own += weight * (by_s - by_time * ratio) ** 2
+    return square, cross, ratio, own
+
+
+@compiled
 def _eliminate_z_and_t(
     cell: Record, user: Record, o: Record, rows: Records, row: int
 ) -> tuple[float, float, float]:
@@ -51,13 +67,7 @@ def _eliminate_z_and_t(
         (on_floor * curve_share, rate, 0.0),
         (on_work * curve_share, floor + rate, c),
     )
-    square = cross = own = 0.0
-    for weight, by_t, by_s in terms:
-        square += weight * by_t * by_t
-        cross += weight * by_t * by_s
-    ratio = cross / square
-    for weight, by_t, by_s in terms:
-        own += weight * (by_s - by_t * ratio) ** 2
+    square, cross, ratio, own = _merged(terms)
     o.t_inverse = 1 / (square + weight_of(rows[row + PHASE]))
     o.t_by_s = cross * o.t_inverse
     o.t_by_t1 = weight_of(rows[row + PHASE]) * o.t_inverse
@@ -81,13 +91,7 @@ def _eliminate_y(cell: Record, o: Record, rows: Records, row: int) -> tuple[floa
         (on_floor * curve_share, rate, 0.0),
         (on_work * curve_share, floor + rate, d),
     )
-    square = cross = own = 0.0
-    for weight, by_t2, by_s in terms:
-        square += weight * by_t2 * by_t2
-        cross += weight * by_t2 * by_s
-    ratio = cross * pivot_inverse(square)
-    for weight, by_t2, by_s in terms:
-        own += weight * (by_s - by_t2 * ratio) ** 2
+    square, _, ratio, own = _merged(terms)
     return own, square, ratio
 
 
