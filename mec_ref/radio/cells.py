@@ -4,18 +4,18 @@ import numpy as np
 
 from ..model.errors import InputError
 from ..model.instance import Instance, Server, User
-from .interference import PerUser, effective_noise, full_powers, pilots
+from .interference import PerUser, effective_noise, full_powers, pilot_length
 from .network import Network
 from .scenario import Scenario
 
 
 def cell_instance(network: Network, scenario: Scenario, cell: int, noise: PerUser) -> Instance:
-    _, pilot_length = pilots(network, scenario)
+    pilots = pilot_length(network, scenario)
     samples = scenario.bandwidth_hz * scenario.deadline_s
-    if pilot_length >= samples:
+    if pilots >= samples:
         raise InputError(
             f"deadline_s × bandwidth_hz: {samples:g} samples leave no room for data after "
-            f"{pilot_length} pilots"
+            f"{pilots} pilots"
         )
     members = np.flatnonzero(network.cell_of_user == cell)
     if not len(members):
@@ -25,7 +25,7 @@ def cell_instance(network: Network, scenario: Scenario, cell: int, noise: PerUse
         deadline_s=scenario.deadline_s,
         server_weight=scenario.server_weight,
         bandwidth_hz=scenario.bandwidth_hz,
-        uplink_efficiency=1 - pilot_length / samples,
+        uplink_efficiency=1 - pilots / samples,
         result_ratio=scenario.result_ratio,
         server=Server(
             kappa=scenario.server_kappa,

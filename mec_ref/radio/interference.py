@@ -17,16 +17,26 @@ class PerUser(NamedTuple):
     downlink: Floats
 
 
-def pilots(network: Network, scenario: Scenario) -> tuple[NDArray[np.intp], int]:
-    """Each user's pilot, and the pilot length τ. The k-th users of a group's cells share one."""
-    home, groups = network.cell_of_user, network.pilot_group_of_cell
+def _groups(network: Network, scenario: Scenario) -> NDArray[np.intp]:
+    """Each cell's pilot group, numbered from 0 without gaps."""
+    groups = network.pilot_group_of_cell
     if groups is None:
-        groups = np.arange(len(network.gain)) % scenario.pilot_groups
-    labels, groups = np.unique(groups, return_inverse=True)
+        return np.arange(len(network.gain)) % scenario.pilot_groups
+    return np.unique(groups, return_inverse=True)[1]
+
+
+def pilot_length(network: Network, scenario: Scenario) -> int:
+    """τ: the largest cell's size times the number of groups."""
+    return int(np.bincount(network.cell_of_user).max() * (_groups(network, scenario).max() + 1))
+
+
+def _pilots(network: Network, scenario: Scenario) -> NDArray[np.intp]:
+    """Each user's pilot, numbered without gaps. The k-th users of a group's cells share one."""
+    home = network.cell_of_user
     sizes = np.bincount(home)
     rank = np.empty_like(home)
     rank[np.argsort(home, kind="stable")] = np.concatenate([np.arange(size) for size in sizes])
-    return groups[home] * sizes.max() + rank, int(sizes.max()) * len(labels)
+    return np.unique(_groups(network, scenario)[home] * sizes.max() + rank, return_inverse=True)[1]
 
 
 def full_powers(network: Network, scenario: Scenario) -> PerUser:
@@ -47,13 +57,12 @@ def effective_noise(network: Network, scenario: Scenario, powers: PerUser) -> Pe
     downlink = scenario.user_noise_w + (gain * site_power[:, None]).sum(axis=0)
     estimate = gain[own]
     if scenario.csi == "contaminated":
-        pilot, length = pilots(network, scenario)
-        _, pilot = np.unique(pilot, return_inverse=True)
+        pilot = _pilots(network, scenario)
 
         def by_pilot(matrix: Floats) -> Floats:
             return np.array([np.bincount(pilot, row) for row in matrix])
 
-        pilot_energy = length * scenario.user_max_power_w
+        pilot_energy = pilot_length(network, scenario) * scenario.user_max_power_w
         received = scenario.site_noise_w + pilot_energy * by_pilot(gain)[:, pilot]
         gamma = pilot_energy * gain**2 / received
         estimate = gamma[own]
