@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from ..reports.tables import printable
+
 Item = TypeVar("Item")
 
 
 def say(message: str) -> None:
-    one_line = "".join(char if char.isprintable() else " " for char in message)
-    print(f"mec-ref: {one_line}", file=sys.stderr, flush=True)
+    print(f"mec-ref: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def progress(items: Iterable[Item], total: int, unit: str) -> Iterable[Item]:

@@ -95,7 +95,7 @@ def _offer(run: Run, program: Program, unit_j: float) -> None:
 def _replayed(
     problem: Problem, program: Program, backend: str, unit_j: float, eps: float, step: float
 ) -> list[TracePoint]:
-    """Backends do not show their iterates, so the last pass is run again and cut short."""
+    """Backends do not show their iterates, so the pass just made is run again and cut short."""
     replay, taken = Run(problem), program.problem.solver_stats.num_iters
     for iterations in sorted({int(n) for n in np.geomspace(1, max(taken - 1, 1), 25)}):
         with suppress(cp.SolverError):
