@@ -1,0 +1,86 @@
+"""What users wrote and stored with the release at d9126c4 keeps working."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+from support import DATA
+
+import mec_ref
+
+RELEASED = DATA / "released"
+
+
+def test_a_program_that_uses_the_whole_api():
+    figures = runpy.run_path(str(RELEASED / "program.py"))["figures"]
+    expected = json.loads((RELEASED / "figures.json").read_text())
+    for found, known in zip(figures.pop("noise"), expected.pop("noise"), strict=True):
+        assert found == pytest.approx(known, rel=1e-14, abs=0)
+    assert figures.pop("saving") == pytest.approx(expected.pop("saving"), rel=1e-4, abs=0)
+    assert figures == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("instances.jsonl", "--count 3 --seed 5 --bits 50kbit"),
+        (
+            "instances.mat",
+            "--count 2 --seed 5 --bits 50kbit --csi contaminated --set users_per_cell=3",
+        ),
+        ("scenario-instance.jsonl", "--scenario scenario.toml"),
+    ],
+)
+def test_generate_gives_the_instances_that_it_gave(cli, write, name, flags):
+    write("scenario.toml", (RELEASED / "scenario.toml").read_bytes())
+    assert cli("generate", *flags.split(), "-o", name).status == 0
+    for new, old in zip(mec_ref.load(name), mec_ref.load(RELEASED / name), strict=True):
+        assert (new.name, new.server, new.deadline_s) == (old.name, old.server, old.deadline_s)
+        for user, known in zip(new.users, old.users, strict=True):
+            assert vars(user) == pytest.approx(vars(known), rel=1e-14, abs=0)
+
+
+def test_results_verify_and_serve_as_answers(cli):
+    run = cli("verify", RELEASED / "results.jsonl", "--prove")
+    assert (run.status, run.out.count(": verified: ")) == (0, 6)
+    records = map(json.loads, (RELEASED / "results.jsonl").read_text().splitlines())
+    kinds = [
+        mec_ref.check(instance, record).kind
+        for instance, record in zip(mec_ref.load(RELEASED / "results.jsonl"), records, strict=True)
+    ]
+    assert kinds == ["pass", "pass", "suboptimal", "pass", "pass", "pass"]
+
+
+def test_binary_results_load(cli):
+    run = cli("solve", RELEASED / "binary-results.jsonl", "--scheme", "binary", "--json")
+    saved = map(json.loads, (RELEASED / "binary-results.jsonl").read_text().splitlines())
+    for new, old in zip(run.json, saved, strict=True):
+        assert set(new) >= set(old)
+        assert new["status"] == old["status"]
+        for key in ("energy_j", "least_deadline_s"):
+            assert (new[key] or 0) == pytest.approx(old[key] or 0, rel=1e-9, abs=0)
+
+
+def test_a_benchmark_run_is_reported(cli):
+    run = cli("report", RELEASED / "benchmark.json", "--html", "r.html")
+    assert run.status == 0
+    assert all(row in run.out for row in ("newton + clarabel", "solve_many, all cores"))
+
+
+def test_a_validation_record_only_gains_fields(cli, write):
+    source = "from dataclasses import replace\nfrom mec_ref import solve\n"
+    write("bad.py", source + "def f(i): return solve(replace(i, result_ratio=1))")
+    cli("validate", "bad.py:f", "--json", "r.json")
+    new, old = (json.loads(p.read_text()) for p in (Path("r.json"), RELEASED / "validation.json"))
+
+    def require_all_keys(new, old):
+        if isinstance(old, dict) and old:
+            for key in old:
+                require_all_keys(new[key], old[key])
+        else:
+            assert type(new) is type(old)
+
+    require_all_keys(new, old)
+    require_all_keys(new["cases"][0], old["cases"][0])
+    assert (new["format"], new["total"]["passed"]) == (old["format"], old["total"]["passed"])
