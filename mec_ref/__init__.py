@@ -10,64 +10,97 @@ __version__ = "1.0.0"
 
 # Names load on first use, because pytest imports this package for its plugin in every run.
 _HOMES = {
-    "model.errors": ("MecRefError", "InputError", "InputWarning", "ProofError"),
-    "model.instance": ("Instance", "Server", "User"),
-    "model.allocation": ("Allocation", "Prices"),
-    "model.result": ("Result",),
-    "model.results": ("Results",),
+    "errors": ("MecRefError", "InputError", "InputWarning", "ProofError"),
+    "instances.single": ("Instance", "Server", "User"),
+    "results.allocation": ("Allocation", "Prices"),
+    "results.single": ("Result",),
+    "results.batch": ("Results",),
     "radio.scenario": ("Scenario",),
     "radio.network": ("Network",),
-    "radio.cells": ("cell_instances", "draw_instance"),
-    "solvers.solve": ("solve", "solve_many"),
+    "radio.cells": ("cell_instances", "draw_instance", "draw_instances", "instances_from_gains"),
+    "solvers.single": ("solve",),
+    "solvers.batch": ("solve_many",),
+    "solvers.scoring": ("Scores", "score"),
+    "comparison.running": ("Comparison", "compare"),
+    "open_model.model": ("CvxpyModel", "cvxpy_model"),
+    "open_model.solution": ("ModelSolution",),
+    "instances.batch": ("Instances",),
     "formats.instances": ("load",),
-    "validation.verdict": ("Verdict", "check"),
-    "validation.saved": ("verify",),
-    "validation.enclosure": ("Enclosure", "prove"),
-    "studies.interference_update": ("FixedPoint", "solve_with_interference"),
+    "validation.verdict": ("Verdict",),
+    "validation.judging": ("check",),
+    "validation.report": ("Validation",),
+    "validation.running": ("validate",),
+    "validation.suites": ("load_suite",),
+    "proofs.saved": ("verify",),
+    "proofs.enclosure": ("Enclosure", "prove"),
+    "solvers.interference_update": ("FixedPoint", "solve_with_interference"),
 }
 __all__ = [
     "Allocation",
+    "Comparison",
+    "CvxpyModel",
     "Enclosure",
     "FixedPoint",
     "InputError",
     "InputWarning",
     "Instance",
+    "Instances",
     "MecRefError",
+    "ModelSolution",
     "Network",
     "Prices",
     "ProofError",
     "Result",
     "Results",
     "Scenario",
+    "Scores",
     "Server",
     "User",
+    "Validation",
     "Verdict",
     "cell_instances",
     "check",
+    "compare",
+    "cvxpy_model",
     "draw_instance",
+    "draw_instances",
+    "instances_from_gains",
     "load",
+    "load_suite",
     "prove",
+    "score",
     "solve",
     "solve_many",
     "solve_with_interference",
+    "validate",
     "verify",
 ]
 
 if TYPE_CHECKING:
+    from .comparison.running import Comparison, compare
+    from .errors import InputError, InputWarning, MecRefError, ProofError
     from .formats.instances import load
-    from .model.allocation import Allocation, Prices
-    from .model.errors import InputError, InputWarning, MecRefError, ProofError
-    from .model.instance import Instance, Server, User
-    from .model.result import Result
-    from .model.results import Results
-    from .radio.cells import cell_instances, draw_instance
+    from .instances.batch import Instances
+    from .instances.single import Instance, Server, User
+    from .open_model.model import CvxpyModel, cvxpy_model
+    from .open_model.solution import ModelSolution
+    from .proofs.enclosure import Enclosure, prove
+    from .proofs.saved import verify
+    from .radio.cells import cell_instances, draw_instance, draw_instances, instances_from_gains
     from .radio.network import Network
     from .radio.scenario import Scenario
-    from .solvers.solve import solve, solve_many
-    from .studies.interference_update import FixedPoint, solve_with_interference
-    from .validation.enclosure import Enclosure, prove
-    from .validation.saved import verify
-    from .validation.verdict import Verdict, check
+    from .results.allocation import Allocation, Prices
+    from .results.batch import Results
+    from .results.single import Result
+    from .solvers.batch import solve_many
+    from .solvers.interference_update import FixedPoint, solve_with_interference
+    from .solvers.scoring import Scores, score
+    from .solvers.single import solve
+    from .validation.judging import check
+    from .validation.report import Validation
+    from .validation.running import validate
+    from .validation.suites import load_suite
+    from .validation.verdict import Verdict
 else:
 
     def __getattr__(name: str) -> object:

@@ -6,7 +6,7 @@ from pathlib import Path
 from hypothesis import strategies as st
 
 import mec_ref
-from mec_ref.studies.families import FAMILIES, family_instance
+from mec_ref.validation.families import FAMILIES, family_instance
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"

@@ -9,8 +9,8 @@ from typing import Any
 import pytest
 from threadpoolctl import threadpool_limits
 
-from ..solvers.structured.batch import core_count
-from ..validation.runners import Runner, open_runner
+from ..runners.opening import Runner, open_runner
+from ..solvers.threads import core_count
 from .plan import IPOPT, OWN, Plan, contenders
 
 _PACKAGES = ("mec_ref", "numba", "numpy", "scipy", "cvxpy", "clarabel", "ecos", "scs", "casadi")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.errors import import_extra
-from ..model.instance import Instance, as_problem
+from ..errors import import_extra
+from ..instances.single import Instance, as_problem
 from ..model.records import CELL, USER
 
 _SHORTEST = 1e-9  # times are divided by, so they stay above this share of the deadline

@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..formats.benchmarks import FORMAT
-from ..model.instance import Instance
-from ..model.result import Result
+from ..instances.single import Instance
+from ..results.single import Result
+from ..runners.opening import Reply
 from ..validation.answer import Answer
 from ..validation.outcomes import Outcome
-from ..validation.runners import Reply
 from ..validation.verdict import Verdict, examine
 from .plan import Plan
+from .runs import FORMAT
 
 _MOST_ROUNDS = 40
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.instance import Instance
+from ..instances.single import Instance
 from ..radio.cells import draw_instance
 from ..radio.scenario import Scenario
 from ..solvers import names
-from ..solvers.solve import solve
+from ..solvers.single import solve
 from ..validation.suites import load_suite
 
 # The accuracy that an answer must reach to count, and the nominal tolerances tried to reach it.

@@ -12,14 +12,15 @@ from typing import Any
 import pytest
 
 from ..formats.instances import write_instances
-from ..model.allocation import as_columns
+from ..instances.single import Instance, as_problem
 from ..model.energy import assess
-from ..model.instance import Instance, as_problem
 from ..model.repair import central_point
+from ..results.allocation import as_columns
+from ..results.single import label
+from ..runners.opening import Runner
 from ..solvers import names
-from ..solvers.solve import solve, solve_many
-from ..studies.comparison import label
-from ..validation.runners import Runner
+from ..solvers.batch import solve_many
+from ..solvers.single import solve
 from .hooks import own_solver_name
 from .ipopt import solve_with_ipopt
 from .measure import judged, record, timed

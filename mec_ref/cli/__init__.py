@@ -1,5 +1,6 @@
 """Private: arguments in, a report out. The commands and their flags are public."""
 
+import errno
 import importlib
 import os
 import signal
@@ -7,8 +8,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..model.errors import InputWarning, MecRefError, ProofError
-from .console import announce_compiling, say
+from ..errors import InputWarning, MecRefError, ProofError
+from .console import say
 from .parser import build_parser
 
 
@@ -16,8 +17,7 @@ def _run(argv: Sequence[str] | None) -> int:
     arguments = build_parser().parse_args(argv)
     # Each command imports only what it needs, so that a solve starts quickly.
     command = importlib.import_module(f".{arguments.action}", __name__)
-    with announce_compiling():
-        status: int = command.run(arguments)
+    status: int = command.run(arguments)
     sys.stdout.flush()
     return status
 
@@ -42,7 +42,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("interrupted")
         return 130
-    except BrokenPipeError:
+    except OSError as error:
+        # On Windows, writing to a closed pipe is an invalid argument.
+        if not (
+            isinstance(error, BrokenPipeError)
+            or (error.errno == errno.EINVAL and not error.filename)
+        ):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
         return 141
     finally:

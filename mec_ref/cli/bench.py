@@ -8,9 +8,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import benchmarking
-from ..formats.files import require_writable, write_file
-from ..model.errors import import_extra
-from ..validation.runners import open_runner, solver_files
+from ..errors import import_extra
+from ..files import require_writable, write_file
+from ..runners.opening import open_runner, solver_files
 from .console import say
 
 

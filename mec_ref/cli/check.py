@@ -2,32 +2,45 @@
 
 from argparse import Namespace
 
-from ..formats.answers import read_answer
-from ..formats.instances import read_instances
+from ..display.tables import printable
+from ..errors import located
+from ..formats.answers import read_answer, read_answers
 from ..formats.json_text import json_lines
-from ..model.errors import InputError
-from ..reports.tables import printable
-from ..reports.validation import diagnosis_text
-from ..validation.diagnosis import diagnose
-from ..validation.outcomes import Outcome
-from ..validation.verdict import checked_tolerance, examine
+from ..runners.reply import Reply
+from ..validation.matching import replies_for
+from ..validation.outcomes import outcome_of
+from ..validation.report import findings_record, findings_text
+from ..validation.running import report_on
+from ..validation.suites import load_suite, suite_name
+from ..validation.verdict import checked_tolerance
+from .validate import require_outputs, write_reports
 
 
 def run(arguments: Namespace) -> int:
-    instance, *others = read_instances(arguments.instance)
-    if others:
-        raise InputError(
-            f"{arguments.instance}: holds {len(others) + 1} instances, but check takes one"
-        )
-    tol = checked_tolerance(arguments.tol)
-    answer, verdict = examine(instance, read_answer(arguments.answer), tol)
-    diagnosis = diagnose([Outcome(instance, answer, verdict)], tol)
-    if arguments.json:
+    tol, scheme = checked_tolerance(arguments.tol), arguments.scheme
+    require_outputs([arguments.html, arguments.junit], [arguments.instance, arguments.answer])
+    cases = load_suite(arguments.instance, arguments.problem, not arguments.no_power_limits, scheme)
+    if len(cases) > 1:
+        found = read_answers(arguments.answer)
+        with located(arguments.answer):
+            replies = replies_for(cases, found)
+    else:
+        replies = [Reply(read_answer(arguments.answer))]
+    outcomes = [outcome_of(*pair, tol, scheme) for pair in zip(cases, replies, strict=True)]
+    report = report_on(
+        outcomes, arguments.answer, suite_name(arguments.instance, scheme), tol, scheme, None
+    )
+    write_reports(report, None, arguments.junit, arguments.html)
+    if len(cases) > 1:
+        print(json_lines([report.to_dict()]) if arguments.json else report, end="")
+    elif arguments.json:
+        print(json_lines([report.verdicts[0].to_dict() | findings_record(report.findings)]), end="")
+    else:
         print(
-            json_lines([verdict.to_dict() | {"diagnosis": diagnosis and diagnosis._asdict()}]),
+            printable(str(report.verdicts[0])),
+            *report._hints,
+            findings_text(report.findings),
+            sep="\n",
             end="",
         )
-    else:
-        print(printable(str(verdict)))
-        print(diagnosis_text(diagnosis) if diagnosis else "", end="")
-    return int(not verdict)
+    return int(not report)

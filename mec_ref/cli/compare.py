@@ -1,31 +1,41 @@
 """mec-ref compare"""
 
+import itertools
 from argparse import Namespace
 
+from ..comparison.running import is_missing, run_each
+from ..comparison.table import lines_as_they_come
 from ..formats.json_text import json_lines
-from ..model import values
-from ..reports.solution import comparison_table
-from ..reports.tables import render
-from ..studies.comparison import compare
+from ..inputs import values
+from ..instances.batch import Instances
+from ..solvers import names
 from .console import say
-from .inputs import instances_from
+from .inputs import instances_from, solve_options
 
 
 def run(arguments: Namespace) -> int:
-    instances = instances_from(arguments)
+    found = instances_from(arguments)
+    instances = found if isinstance(found, Instances) else list(found)
     instance = instances[values.whole("--index", arguments.index, 0, len(instances) - 1)]
     if len(instances) > 1:
         say(f"comparing on instance {arguments.index} of {len(instances)}; --index picks another")
-    limit_s = values.positive("--time-limit", arguments.time_limit)
     if arguments.plot:
-        from ..reports import comparison_plot, figures
+        from ..comparison import plot
+        from ..display import figures
 
         figures.require_image_path(arguments.plot)
-    results = list(compare(instance, arguments.tol, arguments.cut, limit_s, bool(arguments.plot)))
+    methods = [*names.METHODS, *arguments.method]
+    coming, kept = itertools.tee(
+        run_each(instance, methods, arguments.tol, bool(arguments.plot), **solve_options(arguments))
+    )
     if arguments.json:
-        print(json_lines(result.to_dict() for result in results), end="")
+        for result in coming:
+            print(json_lines([result.to_dict()]), end="", flush=True)
     else:
-        print(render(comparison_table(results)), end="")
+        for line in lines_as_they_come(coming, methods):
+            print(line, flush=True)
+    results = list(kept)
     if arguments.plot:
-        figures.save(comparison_plot.draw(results), arguments.plot)
-    return int(any(result.status == "failed" for result in results))
+        figures.save(plot.draw(results), arguments.plot)
+    excused = [method for method in names.METHODS if is_missing(method)]
+    return int(any(r.status == "failed" and r.method not in excused for r in results))

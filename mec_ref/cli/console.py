@@ -1,11 +1,11 @@
 """What the commands say while they work. All of it goes to standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from ..reports.tables import printable
+from ..display.tables import printable
 
 Item = TypeVar("Item")
 
@@ -14,31 +14,21 @@ def say(message: str) -> None:
     print(f"mec-ref: {printable(message)}", file=sys.stderr, flush=True)
 
 
-def progress(items: Iterable[Item], total: int, unit: str) -> Iterable[Item]:
+def _bar(items: Iterable[Any] | None, total: int | None, unit: str) -> Any:
     from tqdm import tqdm
 
     # A log gets a line now and then; a terminal gets a live bar.
     live = sys.stderr.isatty()
-    bar: Iterable[Item] = tqdm(
-        items, total=total, unit=unit, leave=not live, mininterval=0.1 if live else 10
-    )
+    return tqdm(items, total=total, unit=unit, leave=not live, mininterval=0.1 if live else 10)
+
+
+def progress(items: Iterable[Item], total: int | None, unit: str) -> Iterable[Item]:
+    bar: Iterable[Item] = _bar(items, total, unit)
     return bar
 
 
 @contextmanager
-def announce_compiling() -> Iterator[None]:
-    from numba.core import event
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                say("compiling the solvers; this takes some seconds, on the first run only")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield
+def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """Gives the function that advances it."""
+    with _bar(None, total, unit) as bar:
+        yield bar.update

@@ -1,26 +1,61 @@
 """mec-ref generate"""
 
 from argparse import Namespace
+from collections.abc import Iterable, Iterator
 
-from ..formats.files import require_writable
+from ..errors import InputError
+from ..files import require_writable, suffix_of
 from ..formats.instances import write_instances
 from ..formats.json_text import json_lines
-from ..model import values
-from ..model.errors import InputError
+from ..inputs import values
+from ..instances.fields import MAX_USERS
+from ..instances.single import Instance
+from ..radio.cells import MAX_DRAWN_USERS, draw_instances
 from .console import say
-from .inputs import drawn_instances
+from .inputs import (
+    drawn_instances,
+    input_files,
+    is_random,
+    network_drawer,
+    require_few_users,
+    scenario_from,
+)
 
 
 def run(arguments: Namespace) -> int:
     if arguments.gains and arguments.count != 1:
         raise InputError("--count: a gain matrix is one draw")
-    if arguments.output != "-":
-        inputs = arguments.scenario, arguments.sites, arguments.users, arguments.gains
-        require_writable(arguments.output, *inputs)
-    instances = drawn_instances(arguments, values.whole("--count", arguments.count))
-    if arguments.output == "-":
-        print(json_lines(instance.to_dict() for instance in instances), end="")
-    else:
-        write_instances(arguments.output, instances)
-        say(f"wrote {len(instances)} to {arguments.output}")
+    count, output, suffix = (
+        values.whole("--count", arguments.count),
+        arguments.output,
+        suffix_of(arguments.output),
+    )
+    if arguments.columns and suffix not in (".npz", ".csv", ".mat"):
+        raise InputError("--columns: needs a file that ends in .npz, .mat or .csv")
+    most = MAX_USERS if suffix in (".csv", ".mat") else MAX_DRAWN_USERS
+    if output == "-":
+        for instance in drawn_instances(arguments, count, most):
+            print(json_lines([instance.to_dict()]), end="")
+        return 0
+    require_writable(output, *input_files(arguments))
+    # JSON Lines and .mat keep the draws that a seed has always given them.
+    only_columns = arguments.columns or suffix in (".npz", ".csv")
+    if only_columns and is_random(arguments):
+        scenario = scenario_from(arguments)
+        network_drawer(arguments, scenario)  # refuses flags that have no file
+        require_few_users(count * scenario.users_per_cell, most)
+        write_instances(output, draw_instances(scenario, count, arguments.seed or 0), only_columns)
+        say(
+            f"wrote {count} to {output}; these are the draws of draw_instances, not those of JSON Lines"
+        )
+        return 0
+    written = 0
+
+    def counted(instances: Iterable[Instance]) -> Iterator[Instance]:
+        nonlocal written
+        for written, instance in enumerate(instances, 1):  # noqa: B007
+            yield instance
+
+    write_instances(output, counted(drawn_instances(arguments, count, most)), only_columns)
+    say(f"wrote {written} to {output}")
     return 0

@@ -1,18 +1,24 @@
 """From the shared flags to scenarios, networks and instances."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
-from ..formats.instances import read_instances
-from ..formats.networks import read_gains, read_positions
-from ..formats.scenarios import read_scenario, setting
-from ..model.errors import InputError, brief
-from ..model.instance import MAX_USERS, Instance
-from ..model.unit_slips import warn_of_unit_slips
+from ..errors import InputError, brief
+from ..formats.gains import read_gains
+from ..formats.instances import open_instances
+from ..formats.positions import read_positions
+from ..formats.scenarios import read_scenario
+from ..inputs import values
+from ..instances.batch import Instances
+from ..instances.fields import MAX_USERS
+from ..instances.single import Instance
 from ..radio.cells import cell_instances, draw_instance
 from ..radio.network import Network
-from ..radio.scenario import Scenario
+from ..radio.scenario import Scenario, setting
+from ..solvers.interface import DEFAULT_START
+from .console import say
 
 _SHORTCUTS = {
     "bits": "bits",
@@ -20,7 +26,22 @@ _SHORTCUTS = {
     "csi": "csi",
     "shadowing_db": "shadowing_db",
 }
-_NETWORK_FLAGS = (*_SHORTCUTS, "scenario", "set", "seed", "sites", "users", "gains")
+# Each flag that settles a doubt, with the file that it is about.
+_READING_FLAGS = {
+    **dict.fromkeys(("gain_unit", "gain_rows", "gain_variable"), "gains"),
+    "sites_variable": "sites",
+    "users_variable": "users",
+}
+_NETWORK_FLAGS = (
+    *_SHORTCUTS,
+    "scenario",
+    "set",
+    "seed",
+    "sites",
+    "users",
+    "gains",
+    *_READING_FLAGS,
+)
 
 
 def assignment(flag: str, text: str) -> tuple[str, str]:
@@ -56,42 +77,51 @@ def is_random(arguments: Namespace) -> bool:
 
 def network_drawer(arguments: Namespace, scenario: Scenario) -> Callable[[int], Network]:
     seed = arguments.seed or 0
+    for flag, file in _READING_FLAGS.items():
+        if getattr(arguments, flag) and not getattr(arguments, file):
+            raise InputError(f"--{flag.replace('_', '-')}: needs --{file}")
     if is_random(arguments):
         return lambda draw: Network.random(scenario, seed=seed, draw=draw)
     if arguments.gains and not (arguments.sites or arguments.users):
-        network = read_gains(arguments.gains)
+        doubts = arguments.gain_unit, arguments.gain_rows, arguments.gain_variable
+        network, said = read_gains(arguments.gains, *doubts)
+        say(said)
         return lambda draw: network
     if arguments.gains or not (arguments.sites and arguments.users):
         raise InputError("give --sites with --users, or --gains alone")
-    (sites, geographic), (users, same) = map(read_positions, (arguments.sites, arguments.users))
-    if geographic != same:
+    sites = read_positions(arguments.sites, "sites", arguments.sites_variable)
+    users = read_positions(arguments.users, "users", arguments.users_variable)
+    if sites.geographic != users.geographic:
         raise InputError("--sites and --users: one has latitude and longitude, the other x and y")
+    say(sites.said)
+    say(users.said)
     return lambda draw: Network.from_positions(
-        sites, users, scenario, geographic=geographic, seed=seed, draw=draw
+        sites.points, users.points, scenario, geographic=sites.geographic, seed=seed, draw=draw
     )
 
 
-def drawn_instances(arguments: Namespace, count: int = 1) -> list[Instance]:
+def drawn_instances(
+    arguments: Namespace, count: int = 1, most_users: int = MAX_USERS
+) -> Iterator[Instance]:
     """One cell of each random network, or every cell of a given one."""
-    scenario, instances = scenario_from(arguments), []
+    scenario = scenario_from(arguments)
     network_of = network_drawer(arguments, scenario)
     for draw in range(count):
         if is_random(arguments):
             cells = [draw_instance(scenario, seed=arguments.seed or 0, draw=draw)]
         else:
             cells = cell_instances(network_of(draw), scenario)
-        instances += [replace(c, name=f"draw-{draw}-{c.name}") if count > 1 else c for c in cells]
-        if count * sum(len(cell.users) for cell in cells) > MAX_USERS:
-            raise InputError(f"--count: would make over {MAX_USERS:,} users; use several seeds")
-    warn_of_unit_slips(instances[0])
-    return instances
+        require_few_users(count * sum(len(cell.users) for cell in cells), most_users)
+        yield from (replace(c, name=f"draw-{draw}-{c.name}") if count > 1 else c for c in cells)
 
 
-def has_instance_file(arguments: Namespace) -> bool:
-    return bool(arguments.file) and not arguments.file.lower().endswith(".toml")
+def require_few_users(users: int, most: int) -> None:
+    if users > most:
+        way = "use several seeds" if most > MAX_USERS else "write .npz, or use several seeds"
+        raise InputError(f"--count: would make over {most:,} users; {way}")
 
 
-def instances_from(arguments: Namespace) -> list[Instance]:
+def instances_from(arguments: Namespace) -> Instances | Iterator[Instance]:
     if not has_instance_file(arguments):
         return drawn_instances(arguments)
     for flag in _NETWORK_FLAGS:
@@ -99,4 +129,22 @@ def instances_from(arguments: Namespace) -> list[Instance]:
             raise InputError(
                 f"--{flag.replace('_', '-')}: describes a network, but the file has instances"
             )
-    return read_instances(arguments.file)
+    return open_instances(arguments.file)
+
+
+def input_files(arguments: Namespace) -> list[str | None]:
+    return [
+        getattr(arguments, flag, None) for flag in ("file", "scenario", "sites", "users", "gains")
+    ]
+
+
+def has_instance_file(arguments: Namespace) -> bool:
+    return bool(arguments.file) and not arguments.file.lower().endswith(".toml")
+
+
+def solve_options(arguments: Namespace) -> dict[str, Any]:
+    limit_s = arguments.time_limit
+    options = {"cut": arguments.cut, "start": arguments.start or DEFAULT_START}
+    return options | {
+        "time_limit_s": None if limit_s is None else values.positive("--time-limit", limit_s)
+    }

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from ..formats.benchmarks import read_benchmarks
-from ..formats.files import make_folder, require_writable, write_file
-from ..reports.benchmark_tables import changes_table, tables
-from ..reports.tables import Table, render
+from ..benchmarking.runs import read_benchmarks
+from ..benchmarking.tables import changes_table, tables
+from ..display.tables import Table, render
+from ..files import make_folder, require_writable, write_file
 
 
 def run(arguments: Namespace) -> int:
@@ -15,12 +15,15 @@ def run(arguments: Namespace) -> int:
     latest = read_benchmarks(arguments.later) if arguments.later else first
     every = [*([changes_table(first, latest)] if arguments.later else []), *tables(latest)]
     if arguments.html or arguments.plots:
-        from ..reports.benchmark_plots import plots
-        from ..reports.page import page, rendered
+        from ..benchmarking.plots import plots
+        from ..display.page import Heading, page, rendered
 
         images = rendered(plots(latest), arguments.plots and make_folder(arguments.plots))
         if arguments.html:
-            write_file(arguments.html, page("mec_ref benchmarks", latest.machine, every, images))
+            write_file(
+                arguments.html,
+                page("mec_ref benchmarks", [latest.machine, *every, Heading("Plots"), *images]),
+            )
     machine = Table("", ["machine"], [[latest.machine]])
     print("\n".join(render(table, arguments.format) for table in (*every, machine)), end="")
     return 0

@@ -1,23 +1,19 @@
 """mec-ref reproduce"""
 
 from argparse import Namespace
-from pathlib import Path
 
-from ..formats.files import make_folder, write_file
-from ..formats.scenarios import setting
-from ..model import values
-from ..model.errors import InputError
-from ..model.unit_slips import warn_of_unit_slips
+from ..display.tables import render
+from ..errors import InputError
+from ..files import make_folder
+from ..inputs import values
 from ..radio.cells import draw_instance
-from ..radio.scenario import Scenario
-from ..reports import study_tables
-from ..reports.page import page, rendered
-from ..reports.study_plots import plots
-from ..reports.tables import Table, csv_text, render
-from ..solvers.solve import solve
+from ..radio.scenario import Scenario, setting
+from ..solvers.single import solve
+from ..studies import tables
 from ..studies.experiments import Sweep, own_sweep, paper_sweeps
-from ..studies.observations import Study
+from ..studies.folder import write_folder
 from ..studies.resumable import run_sweeps
+from ..studies.verdicts import judgements
 from .console import progress, say
 from .inputs import assignment, scenario_from
 
@@ -42,21 +38,8 @@ def _sweeps(arguments: Namespace, scenario: Scenario) -> list[Sweep]:
         )
     for sweep in sweeps:  # a bad value is refused now, not by a worker minutes later
         for value in sweep.values:
-            warn_of_unit_slips(draw_instance(sweep.scenario_at(value), seed=seed))
+            draw_instance(sweep.scenario_at(value), seed=seed)
     return sweeps
-
-
-def _write(folder: Path, study: Study, tables: list[Table], introduction: str) -> None:
-    for name, data in study.items():
-        write_file(folder / f"{name}.csv", study_tables.means_csv(data))
-        write_file(folder / f"{name}-draws.csv", study_tables.draws_csv(data))
-    if "convergence" in study:
-        write_file(folder / "convergence-traces.csv", study_tables.traces_csv(study["convergence"]))
-    images = rendered(plots(study), folder)
-    write_file(
-        folder / "index.html",
-        page("The paper's study, at the optimum", introduction, tables, images),
-    )
 
 
 def run(arguments: Namespace) -> int:
@@ -64,7 +47,7 @@ def run(arguments: Namespace) -> int:
     sweeps = _sweeps(arguments, scenario)
     jobs = None if arguments.jobs is None else values.whole("--jobs", arguments.jobs, 1, 1024)
     folder = make_folder(arguments.output)
-    solve(draw_instance())  # compiled once here, not in every worker
+    solve(draw_instance(), outer="newton")  # compiled once here, not in every worker
     study = run_sweeps(
         sweeps,
         make_folder(folder / "parts"),
@@ -72,7 +55,6 @@ def run(arguments: Namespace) -> int:
         arguments.scheduler,
         lambda parts, n: progress(parts, n, "part"),
     )
-    claims, draws = study_tables.claims_table(study), study_tables.draws_table(study)
     changed = [
         f"{key} = {value}"
         for key, value in vars(scenario).items()
@@ -86,14 +68,20 @@ def run(arguments: Namespace) -> int:
         if changed
         else "with the paper's constants."
     )
-    tables = [
-        table
-        for table in (claims._replace(note=f"{claims.note} {introduction}"), draws)
-        if table.rows
-    ]
-    if claims.rows:
-        write_file(folder / "claims.csv", csv_text([claims.headings, *claims.rows]))
-    _write(folder, study, tables, introduction)
-    print("\n".join(render(table, arguments.format) for table in tables), end="")
+    judged = list(judgements(study))
+    write_folder(folder, study, judged, introduction)
+    claims = tables.claims_table(judged)._replace(
+        note=f"{tables.METHOD} {tables.ASSUMPTIONS} {introduction}"
+    )
+    every = claims, tables.facts_table(study), tables.draws_table(study)
+    print("\n".join(render(table, arguments.format) for table in every if table.rows), end="")
+    if judged and arguments.format == "terminal":
+        print("", *tables.findings(judged), sep="\n", end="")
     say(f"wrote {folder / 'index.html'}")
-    return int(any(row["status"] == "failed" for data in study.values() for row in data.rows))
+    each = (
+        data("failed", s)
+        for own in study.values()
+        for data in own.values()
+        for s in data.sweep.series
+    )
+    return int(any((failed == 1).any() for failed in each))

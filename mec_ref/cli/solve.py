@@ -1,29 +1,65 @@
 """mec-ref solve"""
 
+import math
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
+from ..errors import InputError, import_extra
+from ..files import require_writable, suffix_of, write_pieces
+from ..formats import columns
 from ..formats.json_text import json_lines
-from ..model.errors import InputError, import_extra
-from ..model.result import Result
-from ..model.unit_slips import warn_of_unit_slips
-from ..reports.solution import enclosure_text, solution_text
-from ..solvers.solve import solve
-from ..studies.interference_update import solve_with_interference
-from ..validation.enclosure import prove
-from .inputs import has_instance_file, instances_from, is_random, network_drawer, scenario_from
+from ..instances.batch import Instances, as_instances
+from ..proofs.enclosure import Enclosure, enclosure_text, prove
+from ..results.batch import status_counts
+from ..results.single import Result
+from ..results.text import solution_text
+from ..solvers.batch import solve_batch
+from ..solvers.interference_update import solve_with_interference
+from ..solvers.request import checked_options, checked_request
+from ..solvers.single import solve
+from ..solvers.threads import checked_jobs
+from .console import progress, progress_bar, say
+from .inputs import (
+    has_instance_file,
+    input_files,
+    instances_from,
+    is_random,
+    network_drawer,
+    scenario_from,
+    solve_options,
+)
+
+
+class _Summary:
+    def __init__(self) -> None:
+        self.statuses: Counter[str] = Counter()
+        self.total_j = self.worst_gap = 0.0
+        self.unsettled = False
+
+    def __str__(self) -> str:
+        tally = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
+        solved = self.statuses["optimal"] + self.statuses["feasible"]
+        figures = (
+            f"; mean energy {self.total_j / (solved or 1):.6g} J, worst gap {self.worst_gap:.2g}"
+        )
+        return f"{self.statuses.total():,} instances: {tally}{figures * bool(solved)}"
 
 
 def _results(arguments: Namespace) -> Iterator[tuple[Result, dict[str, Any]]]:
     """Each result, with what the interference update has to add."""
     options = {
-        key: getattr(arguments, key) for key in ("method", "outer", "tol", "scheme", "cut", "trace")
+        key: getattr(arguments, key) for key in ("method", "outer", "tol", "scheme", "trace")
     }
-    options["time_limit_s"] = arguments.time_limit
+    options |= solve_options(arguments)
     if not arguments.update_interference:
-        for instance in instances_from(arguments):
+        instances = instances_from(arguments)
+        total = len(instances) if isinstance(instances, Instances) else None
+        for instance in progress(instances, total, "instance") if arguments.output else instances:
             yield solve(instance, **options), {}
         return
     if has_instance_file(arguments):
@@ -34,32 +70,73 @@ def _results(arguments: Namespace) -> Iterator[tuple[Result, dict[str, Any]]]:
     network = network_drawer(arguments, scenario)(0)
     for cell in [0] if is_random(arguments) else sorted(set(network.cell_of_user.tolist())):
         point = solve_with_interference(network, scenario, cell, **options)
-        warn_of_unit_slips(point.result.instance)
         yield (
             point.result,
             {key: getattr(point, key) for key in ("converged", "rounds", "change", "note")},
         )
 
 
+def _record(result: Result, enclosure: Enclosure | None, interference: dict[str, Any]) -> str:
+    is_finite = enclosure and enclosure.lower_j < math.inf
+    extras = {
+        "enclosure": enclosure and is_finite and asdict(enclosure),
+        "proven_infeasible": enclosure and not is_finite,
+        "interference": interference,
+    }
+    return json_lines([result.to_dict() | {key: value for key, value in extras.items() if value}])
+
+
+def _texts(arguments: Namespace, summary: _Summary) -> Iterator[str]:
+    for n, (result, interference) in enumerate(_results(arguments)):
+        enclosure = prove(result) if arguments.prove and result.status != "failed" else None
+        summary.statuses[result.status] += 1
+        summary.total_j += result.energy_j or 0
+        summary.worst_gap = max(summary.worst_gap, result.gap or 0)
+        summary.unsettled |= (
+            not interference.get("converged", True) and result.status != "infeasible"
+        )
+        if arguments.json or arguments.output:
+            yield _record(result, enclosure, interference)
+            continue
+        yield "\n" * (n > 0) + solution_text(result)
+        yield f"\n{enclosure_text(enclosure)}\n" if enclosure else ""
+        yield f"\nNote: {interference['note']}.\n" if interference else ""
+
+
+def _write_columns(arguments: Namespace, summary: _Summary) -> None:
+    for flag in ("prove", "trace", "json", "update_interference"):
+        if getattr(arguments, flag):
+            raise InputError(f"--{flag.replace('_', '-')}: has no columns; write a .jsonl file")
+    request = checked_request(arguments.method, arguments.outer, arguments.tol, arguments.scheme)
+    batch, options = as_instances(instances_from(arguments)), solve_options(arguments)
+    for users in np.unique(batch.user_count).tolist():
+        checked_options(users, **options)
+    with progress_bar(len(batch), "instance") as advance:
+        results = solve_batch(batch, request, checked_jobs(arguments.jobs), advance, **options)
+    labels = {"method": request.method, "scheme": request.scheme, "tol": request.tol}
+    columns.write_arrays(arguments.output, columns.result_arrays(results, labels))
+    summary.statuses.update(status_counts(results))
+    summary.total_j, summary.worst_gap = (
+        np.nansum(results.energy_j),
+        np.fmax.reduce(results.gap, initial=0),
+    )
+
+
 def run(arguments: Namespace) -> int:
     if arguments.prove:
         import_extra("flint", "prove")
-        if arguments.scheme == "binary":
-            raise InputError(
-                "--prove: a binary result rests on a search tree, not on one set of prices"
-            )
-    failed = False
-    for n, (result, interference) in enumerate(_results(arguments)):
-        enclosure = prove(result) if arguments.prove and result.energy_j is not None else None
-        unsettled = interference and not interference["converged"] and result.status != "infeasible"
-        failed |= result.status == "failed" or bool(unsettled)
-        if arguments.json:
-            extras = {"enclosure": enclosure and asdict(enclosure), "interference": interference}
-            print(json_lines([result.to_dict() | {k: v for k, v in extras.items() if v}]), end="")
-            continue
-        print("\n" * (n > 0) + solution_text(result), end="")
-        if enclosure:
-            print("\n" + enclosure_text(enclosure))
-        if interference:
-            print(f"\nNote: {interference['note']}.")
-    return int(failed)
+    summary = _Summary()
+    if arguments.output == "-":
+        arguments.output, arguments.json = None, True
+    if not arguments.output:
+        for text in _texts(arguments, summary):
+            print(text, end="")
+    else:
+        require_writable(arguments.output, *input_files(arguments))
+        if suffix_of(arguments.output) in columns.SUFFIXES:
+            _write_columns(arguments, summary)
+        else:
+            write_pieces(arguments.output, _texts(arguments, summary))
+        print(summary)
+        say(f"wrote {arguments.output}")
+    return int(bool(summary.statuses["failed"] or summary.unsettled))

@@ -1,68 +1,84 @@
 """mec-ref validate"""
 
 import hashlib
-import shlex
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
 
-from ..formats.files import require_writable, write_file
+from ..errors import InputError
+from ..files import require_writable, write_file
 from ..formats.instances import write_instances
-from ..formats.json_text import json_page
-from ..model.errors import InputError
-from ..reports.validation import Validation, junit_xml, validation_record, validation_text
-from ..validation.diagnosis import diagnose
-from ..validation.outcomes import Outcome, run_case
-from ..validation.runners import open_runner, solver_files
-from ..validation.shrink import shrink
-from ..validation.suites import SUITES, load_suite
+from ..formats.json_text import json_lines, json_page
+from ..runners.command import join_command
+from ..runners.opening import Solver, open_runner
+from ..validation.junit import junit_xml
+from ..validation.outcomes import outcome_of
+from ..validation.report import Validation
+from ..validation.running import report_on, with_small_case
+from ..validation.suites import load_suite, suite_name
 from ..validation.verdict import checked_tolerance
 from .console import progress, say
 
 
-def _save_for_replay(arguments: Namespace, failure: Outcome) -> str:
+def require_outputs(outputs: Sequence[str | None], inputs: Sequence[str]) -> None:
+    for n, path in enumerate(outputs):
+        if path:
+            require_writable(path, *inputs, *outputs[:n])
+
+
+def write_reports(
+    report: Validation, json: str | None, junit: str | None, html: str | None
+) -> None:
+    if json:
+        write_file(json, json_page(report.to_dict()))
+    if junit:
+        write_file(junit, junit_xml(report))
+    if html:
+        from ..validation.page import validation_page
+
+        write_file(html, validation_page(report))
+
+
+def _save_for_replay(arguments: Namespace, solver: Solver, report: Validation) -> str:
     """Returns the command. The file is named by its content, so it replaces no other case."""
-    text = json_page(failure.instance.to_dict())
+    records = [case.to_dict() for case in report._replay_cases]
+    text = json_lines(records) if records[1:] else json_page(records[0])
     name = f"mec-ref-failure-{hashlib.sha256(text.encode()).hexdigest()[:8]}.json"
     write_file(name, text)
-    solver = (
-        [arguments.solver]
-        if arguments.solver
-        else ["--command", arguments.command, "--files", arguments.files]
-    )
     limits = ["--tol", repr(arguments.tol), "--time-limit", f"{arguments.time_limit:g}"]
-    return shlex.join(["mec-ref", "validate", *solver, "--suite", name, *limits, "--no-shrink"])
+    limits += ["--scheme", "binary"] * (arguments.scheme == "binary")
+    return join_command(
+        ["mec-ref", "validate", *solver.flags(), "--suite", name, *limits, "--no-shrink"]
+    )
 
 
 def run(arguments: Namespace) -> int:
-    tol = checked_tolerance(arguments.tol)
-    outputs = [path for path in (arguments.json, arguments.junit, arguments.export) if path]
-    inputs = [arguments.suite, *solver_files(arguments.solver, arguments.command)]
-    for n, path in enumerate(outputs):
-        require_writable(path, *inputs, *outputs[:n])
-    cases = load_suite(arguments.suite, arguments.problem, not arguments.no_power_limits)
+    tol, scheme = checked_tolerance(arguments.tol), arguments.scheme
+    solver = Solver(arguments.solver, arguments.command, arguments.files, arguments.engine)
+    outputs = arguments.json, arguments.junit, arguments.html
+    require_outputs([*outputs, arguments.export], [arguments.suite, *solver.sources()])
+    cases = load_suite(arguments.suite, arguments.problem, not arguments.no_power_limits, scheme)
     if arguments.export:
         write_instances(arguments.export, cases)
         say(f"wrote {len(cases)} to {arguments.export}")
-        if not (arguments.solver or arguments.command):
+        if not solver.name:
             return 0
-    with open_runner(
-        arguments.solver, arguments.command, arguments.files, arguments.time_limit
-    ) as runner:
-        outcomes = [run_case(runner, case, tol) for case in progress(cases, len(cases), "case")]
-        suite = SUITES.get(arguments.suite, arguments.suite)
-        report = Validation(
-            arguments.solver or arguments.command, suite, tol, outcomes, diagnose(outcomes, tol)
+    with open_runner(solver, arguments.time_limit) as runner:
+        outcomes = [
+            outcome_of(case, runner(case), tol, scheme)
+            for case in progress(cases, len(cases), "case")
+        ]
+        if not all(outcome.verdict for outcome in outcomes):
+            say("looking for the cause")
+        report = report_on(
+            outcomes, solver.name, suite_name(arguments.suite, scheme), tol, scheme, runner
         )
-        failures = [outcome for outcome in outcomes if not outcome.verdict]
-        if failures and not arguments.no_shrink:
-            say("looking for a small failing case")
-            report.shrunk = shrink(runner, failures, tol)
-            try:
-                report.replay = _save_for_replay(arguments, report.shrunk)
-            except InputError as error:  # the report is worth more than the file
-                say(f"warning: {error}")
-    if arguments.json:
-        write_file(arguments.json, json_page(validation_record(report)))
-    if arguments.junit:
-        write_file(arguments.junit, junit_xml(report))
-    print(validation_text(report), end="")
-    return int(bool(failures))
+        report = report if arguments.no_shrink else with_small_case(report, runner)
+    try:
+        if report._replay_cases:
+            report = replace(report, _replay=_save_for_replay(arguments, solver, report))
+    except InputError as error:  # the report is worth more than the file
+        say(f"warning: {error}")
+    write_reports(report, *outputs)
+    print(report, end="")
+    return int(not report)

@@ -2,12 +2,11 @@
 
 from argparse import Namespace
 
+from ..display.tables import printable
+from ..errors import ProofError, located
 from ..formats.instances import read_records
-from ..model.errors import ProofError, located
-from ..reports.solution import enclosure_text
-from ..reports.tables import printable
-from ..validation.enclosure import prove
-from ..validation.saved import verify
+from ..proofs.enclosure import enclosure_text, prove
+from ..proofs.saved import verify
 
 
 def run(arguments: Namespace) -> int:
@@ -16,16 +15,16 @@ def run(arguments: Namespace) -> int:
         try:
             with located(place):
                 result = verify(record)
+                enclosure = prove(record) if arguments.prove else None
         except ProofError as error:
             refused = True
             print(printable(f"{place}: refused: {error}"))
             continue
-        figures = (
-            f", {result.energy_j:.10g} J, gap {result.gap:.2g}, tol {result.tol:g}"
-            if result.gap is not None
-            else ""
-        )
-        print(printable(f"{place}: verified: {result.status}{figures}"))
-        if arguments.prove and result.energy_j is not None:
-            print(enclosure_text(prove(record)))
+        figures = ""
+        if result.gap is not None:
+            figures = f", {result.energy_j:.10g} J, gap {result.gap:.2g}, tol {result.tol:g}"
+        scheme = " (binary)" * (result.scheme == "binary")
+        print(printable(f"{place}: verified: {result.status}{scheme}{figures}"))
+        if enclosure:
+            print(enclosure_text(enclosure))
     return int(refused)

@@ -1,50 +1,74 @@
-"""Other people's answers, as a dictionary. Whether they make sense is for the verdict to say."""
+"""Other people's answers, as plain data. What they mean is decided in one place, after this."""
 
-from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, located
+from ..errors import located
+from ..files import PathLike, decode, read_bytes, suffix_of
 from ..model.records import CHOICE
 from . import arrays
-from .files import PathLike, decode, read_bytes
-from .json_text import parse_document
-from .tables import parse_numbers, parse_table
+from .json_text import parse_documents_of
+from .tables.cells import is_number, parse_numbers
+from .tables.grid import open_table
+from .tables.headed import find_table
+from .variables import Variables, unwrapped
 
-_FIELDS = CHOICE.names or ()
+PER_USER_KEYS = (*(CHOICE.names or ()), "offloaded_share")
+NUMBER_KEYS = ("energy_j", "lower_bound_j")
+KEYS = (
+    *PER_USER_KEYS,
+    *NUMBER_KEYS,
+    "status",
+    "allocation",
+    "format",
+    "prices",
+    "tree",
+    "reason",
+    "name",
+)
+_TRUTHS = {"true": True, "false": False}
 
 
-def _from_table(text: str) -> dict[str, Any]:
-    spellings = dict.fromkeys((*_FIELDS, "status", "energy_j"), ())
-    try:
-        table = parse_table(text, spellings, [_FIELDS[1:]])  # P2 need not repeat its split
-    except InputError:
-        if text.lower().replace('"', "").split() == ["status", "infeasible"]:
-            return {"status": "infeasible"}
-        raise
-    answer: dict[str, Any] = {}
-    for name in ("status", "energy_j"):
-        cells = [cell for cell in table.columns.get(name, ()) if cell.text]
-        for cell in cells:
-            if cell.text != cells[0].text:
-                raise cell.error(
-                    "differs from the first; this column holds one value for all users"
-                )
-        if cells:
-            answer[name] = (
-                cells[0].text if name == "status" else parse_numbers(cells, table.delimiter)[0]
-            )
-    names = [name for name in _FIELDS if name in table.columns]
-    if any(cell.text for name in names for cell in table.columns[name]):
-        answer |= table.numbers(names)
-    return answer
+def _from_table(content: bytes) -> list[dict[str, Any]]:
+    """A record a row, without its empty cells."""
+    known = (*PER_USER_KEYS, *NUMBER_KEYS, "status", "name", "instance")
+    needs = [[key] for key in (*PER_USER_KEYS, "status")]
+    table = find_table(open_table(content, likely_sheet="answer"), dict.fromkeys(known, ()), needs)
+    numeric = [key for key in (*PER_USER_KEYS, *NUMBER_KEYS) if key in table.columns]
+    cells = [cell for key in numeric for cell in table.columns[key] if is_number(cell.text)]
+    numbers = dict(zip(cells, parse_numbers(cells, table.delimiter), strict=True))
+    return [
+        {
+            key: numbers.get(cell, _TRUTHS.get(cell.text.lower(), cell.text))
+            for key, cell in zip(table.columns, row, strict=True)
+            if cell.text
+        }
+        for row in zip(*table.columns.values(), strict=True)
+    ]
+
+
+def _from_arrays(path: PathLike) -> Any:
+    with arrays.open_arrays(path) as variables:
+        found = unwrapped(variables, KEYS, ("answer", "answers"))
+        if not isinstance(found, Variables):
+            return found
+        # Other variables stay unread, but their names may be misspellings.
+        return {key: found[key] if key in (*KEYS, "user_count") else None for key in found}
+
+
+def read_answers(path: PathLike) -> list[Any]:
+    """The file's values: several if it is JSON Lines, and else one."""
+    with located(path):
+        if suffix_of(path) in arrays.SUFFIXES:
+            return [_from_arrays(path)]
+        content = read_bytes(path)
+        is_text = not content.startswith(b"PK\x03\x04")
+        if suffix_of(path) in (".json", ".jsonl") or (
+            is_text and decode(content).lstrip()[:1] in tuple("{[")
+        ):
+            return [value for _, value in parse_documents_of(content)]
+        return [_from_table(content)]
 
 
 def read_answer(path: PathLike) -> Any:
-    suffix = Path(path).suffix.lower()
-    with located(path):
-        content = read_bytes(path)
-        if suffix in arrays.SUFFIXES:
-            return arrays.sole_variable(arrays.parse_arrays(content, suffix))
-        text = decode(content)
-        is_json = suffix in (".json", ".jsonl") or text.lstrip().startswith("{")
-        return parse_document(text) if is_json else _from_table(text)
+    first, *others = read_answers(path)
+    return [first, *others] if others else first

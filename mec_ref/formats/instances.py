@@ -1,57 +1,110 @@
 """Files of instances, and of results that hold them."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ..model.errors import InputError, located
-from ..model.instance import Instance
-from .arrays import mat_bytes, parse_arrays, sole_variable
-from .files import PathLike, decode, read_bytes, write_file
-from .json_text import json_lines, parse_documents
+from ..errors import InputError, located
+from ..files import PathLike, read_bytes, reading, suffix_of, write_pieces
+from ..instances.batch import Instances, as_instances
+from ..instances.single import Instance
+from . import columns
+from .arrays import open_arrays
+from .json_text import json_lines, read_documents
+from .tables.grid import open_table
+from .variables import listing, unwrapped
+
+_TABLES, _ARRAYS = (".csv", ".tsv", ".xlsx"), (".mat", ".npz")
+_WRAPPERS = ("instances", "results")
 
 
-def read_records(path: PathLike) -> list[tuple[str, Any]]:
-    """The records of a JSON, JSON Lines or .mat file, each with its place in the file."""
+def _items(place: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if not isinstance(value, list):
+        yield place, value
+    elif not value:
+        raise InputError(f"{place}: holds an empty list")
+    else:
+        yield from ((f"{place}: item {n}", item) for n, item in enumerate(value))
+
+
+def _located(path: PathLike, items: Iterator[Any]) -> Iterator[Any]:
     with located(path):
-        if Path(path).suffix.lower() == ".mat":
-            documents = [(str(path), sole_variable(parse_arrays(read_bytes(path), ".mat")))]
-        else:
-            lines = parse_documents(decode(read_bytes(path), warn_of_code_page=True))
-            documents = [(f"{path}: line {n}" if lines[1:] else str(path), x) for n, x in lines]
-        records = []
-        for place, value in documents:
-            if isinstance(value, list):
-                records += [(f"{place}: item {n}", item) for n, item in enumerate(value)]
-            else:
-                records.append((place, value))
-        if not records:
-            raise InputError("holds an empty list")
-    return records
+        yield from items
 
 
-def read_instances(path: PathLike) -> list[Instance]:
-    instances = []
-    for place, record in read_records(path):
-        if isinstance(record, dict) and isinstance(
-            record.get("instance"), dict
-        ):  # a result or a test case
-            record = ({"name": record["name"]} if "name" in record else {}) | record["instance"]
-        with located(place):
-            instances.append(Instance.from_dict(record))
-    return instances
+def _binary_record(path: PathLike, as_batch: bool) -> Any:
+    with located(path), open_arrays(path) as variables:
+        record = unwrapped(variables, ("deadline_s", "instance"), _WRAPPERS)
+        if as_batch and columns.has_columns(record):
+            return columns.instances_of(record)
+        if isinstance(record, Mapping) and not {"deadline_s", "instance", "users"} & set(record):
+            raise InputError(f"holds no instance, but {listing(record)}")
+        return dict(record) if isinstance(record, Mapping) else record
+
+
+def read_records(path: PathLike, as_batch: bool = False) -> Iterator[tuple[str, Any]]:
+    """The records of a file, each with its place. JSON Lines are read as they are asked for."""
+    if suffix_of(path) in _ARRAYS:
+        yield from _items(str(path), _binary_record(path, as_batch))
+        return
+    documents = _located(path, read_documents(path))
+    first = list(itertools.islice(documents, 2))
+    for line, value in itertools.chain(first, documents):
+        yield from _items(f"{path}: line {line}" if first[1:] else str(path), value)
+
+
+def _instance(place: str, record: Any) -> Instance:
+    if isinstance(record, dict) and isinstance(record.get("instance"), dict):  # a result or a case
+        record = ({"name": record["name"]} if "name" in record else {}) | record["instance"]
+    with located(place):
+        return Instance.from_dict(record)
+
+
+def open_instances(path: PathLike) -> Instances | Iterator[Instance]:
+    """A batch if the file has columns, and else its instances one by one."""
+    if suffix_of(path) in _TABLES and not _starts_as_json(path):
+        with located(path):
+            return columns.instances_of_table(
+                open_table(read_bytes(path), likely_sheet="instances")
+            )
+    records = read_records(path, as_batch=True)
+    if isinstance((first := next(records))[1], Instances):
+        return first[1]
+    return itertools.starmap(_instance, itertools.chain([first], records))
+
+
+def _starts_as_json(path: PathLike) -> bool:
+    """The first release wrote JSON Lines under any name but .mat."""
+    with located(path), reading(path) as file:
+        return file.read(1) == b"{"
+
+
+def read_instances(path: PathLike) -> Instances | list[Instance]:
+    found = open_instances(path)
+    return found if isinstance(found, Instances) else list(found)
 
 
 def load(path: PathLike) -> Any:
     """Read an `Instance` from a JSON or .mat file.
 
-    A ``.jsonl`` file, or any file with several instances, gives a list of them.
+    A ``.jsonl`` file, or any file with several instances, gives a list of them. A file of columns
+    (.npz, .mat, CSV) gives `Instances`.
     """
     instances = read_instances(path)
-    return instances if instances[1:] or Path(path).suffix.lower() == ".jsonl" else instances[0]
+    is_many = isinstance(instances, Instances) or instances[1:] or suffix_of(path) == ".jsonl"
+    return instances if is_many else instances[0]
 
 
-def write_instances(path: PathLike, instances: Sequence[Instance]) -> None:
-    records = [instance.to_dict() for instance in instances]
-    as_mat = Path(path).suffix.lower() == ".mat"
-    write_file(path, mat_bytes({"instances": records}) if as_mat else json_lines(records))
+def write_instances(
+    path: PathLike, instances: Iterable[Instance], only_columns: bool = False
+) -> None:
+    """A .mat file has the struct array ``instances`` beside the columns, unless told otherwise."""
+    if suffix_of(path) not in columns.SUFFIXES:
+        write_pieces(path, (json_lines([instance.to_dict()]) for instance in instances))
+        return
+    arrays = columns.instance_arrays(batch := as_instances(instances))
+    if suffix_of(path) == ".mat" and not only_columns:
+        arrays = itertools.chain(
+            arrays, [("instances", [instance.to_dict() for instance in batch])]
+        )
+    columns.write_arrays(path, arrays)

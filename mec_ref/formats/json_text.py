@@ -2,15 +2,19 @@
 
 import json
 import re
+import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..model.errors import InputError, brief, located
-from .files import MAX_NESTING
+from ..errors import InputError, InputWarning, brief, located
+from ..files import MAX_NESTING, PathLike, decode, read_rest, reading
 
+_LONGEST_LINE = 2**26
+_CODE_PAGES = {"cp1252": "Windows-1252", "cp932": "Shift JIS", "gbk": "GBK", "cp950": "Big5"}
 _SPACE = re.compile(r"\s*")
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _NOT_A_BRACKET = bytes(set(range(256)) - set(b"[]{}"))
@@ -19,6 +23,8 @@ _STRING_OR_INF = re.compile(_STRING.pattern + r"|\b(Inf)\b")
 
 
 def require_shallow(text: str) -> None:
+    if text.count("[") + text.count("{") <= MAX_NESTING:
+        return
     brackets = _STRING.sub("", text).encode(errors="ignore").translate(None, _NOT_A_BRACKET)
     opens = np.isin(np.frombuffer(brackets, np.uint8), list(b"[{")).view(np.int8)
     if (2 * opens - 1).cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
@@ -32,21 +38,21 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def parse_documents(text: str) -> list[tuple[int, Any]]:
+def parse_documents(text: str, first_line: int = 1) -> list[tuple[int, Any]]:
     """Each JSON value in the text, with the line on which it starts."""
     require_shallow(text)
     if "Inf" in text:
         text = _STRING_OR_INF.sub(lambda match: "Infinity" if match[1] else match[0], text)
     decoder = json.JSONDecoder(object_pairs_hook=_object)
     documents: list[tuple[int, Any]] = []
-    line, start, end = 1, 0, 0
+    line, start, end = first_line, 0, 0
     while (gap := _SPACE.match(text, end)) and gap.end() < len(text):
         line, start = line + text.count("\n", start, gap.end()), gap.end()
         try:
             with located(f"line {line}"):
                 value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
-            place = f"line {error.lineno}, column {error.colno}"
+            place = f"line {error.lineno + first_line - 1}, column {error.colno}"
             raise InputError(f"{place}: is not valid JSON: {error.msg}") from None
         except InputError:
             raise
@@ -58,11 +64,51 @@ def parse_documents(text: str) -> list[tuple[int, Any]]:
     return documents
 
 
-def parse_document(text: str) -> Any:
-    (_, value), *others = parse_documents(text)
+def parse_documents_of(content: bytes, first_line: int = 1) -> list[tuple[int, Any]]:
+    text = decode(content)
+    if content.isascii() or text == decode(content, "ascii"):  # no code page was needed
+        return parse_documents(text, first_line)
+    # In East Asian code pages the second byte of a letter can be a backslash or a bracket.
+    for code_page, name in _CODE_PAGES.items():
+        with suppress(InputError):
+            documents = parse_documents(decode(content, code_page), first_line)
+            message = f"the file is not UTF-8, so its names are read as {name}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            return documents
+    return parse_documents(text, first_line)
+
+
+def parse_document(content: bytes) -> Any:
+    (_, value), *others = parse_documents_of(content)
     if others:
         raise InputError(f"holds {len(others) + 1} JSON values, where one is expected")
     return value
+
+
+def read_documents(path: PathLike) -> Iterator[tuple[int, Any]]:
+    """Line by line for as long as the file is JSON Lines in UTF-8, and then the rest at once."""
+    with reading(path) as file:
+        number, found = 0, False
+        while line := file.readline(_LONGEST_LINE):
+            number += 1
+            if line.isspace():
+                continue
+            try:
+                documents = parse_documents(line.decode("utf-8-sig"), number)
+            except (InputError, UnicodeDecodeError):
+                break
+            if b"\0" in line or b"\r" in line.rstrip() or len(line) == _LONGEST_LINE:
+                break
+            found = True
+            yield from documents
+        if not found or line.strip(b"\x1a \r\n"):
+            try:
+                rest = read_rest(file)
+            except InputError:  # too large to be one value, so a line's own error says more
+                if found:
+                    parse_documents_of(line, number)
+                raise
+            yield from parse_documents_of(line + rest, max(number, 1))
 
 
 def json_lines(records: Iterable[object]) -> str:

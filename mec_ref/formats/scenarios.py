@@ -2,30 +2,18 @@
 
 import re
 import tomllib
-from dataclasses import fields
 from typing import Any
 
-from ..model import values
-from ..model.errors import InputError, brief, located, require_known
-from ..radio.scenario import Scenario
-from .files import PathLike, decode, read_bytes
+from ..errors import InputError, brief, located
+from ..files import PathLike, decode, read_bytes
+from ..inputs import values
+from ..radio.scenario import Scenario, setting
 from .json_text import require_shallow
-from .units import parse_quantity
 
 FORMAT = "mec-ref/scenario/1"
+# What a word processor or a web page makes of spaces and quotes.
+_PASTED = str.maketrans("\u00a0\u202f\u2009“”", '   ""')
 _MAX_LINE = 1000  # tomllib is quadratic in the length of a dotted key
-_TYPES = {item.name: item.type for item in fields(Scenario)}
-
-
-def setting(name: str, value: object) -> Any:
-    """The value of one scenario key; text is read as a person would mean it."""
-    require_known(name, _TYPES, "key")
-    if not isinstance(value, str):
-        return value
-    word = value.strip().lower()
-    if _TYPES[name] is bool:
-        return {"true": True, "false": False}.get(word, value)
-    return word if _TYPES[name] is str else parse_quantity(name, value)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -52,7 +40,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
 def read_scenario(path: PathLike) -> Scenario:
     """Keys are flat; ``[user]`` and ``[server]`` tables stand for those prefixes."""
     with located(path):
-        data = _parse_toml(decode(read_bytes(path)))
+        data = _parse_toml(decode(read_bytes(path)).translate(_PASTED))
         values.require_format(data.pop("format", FORMAT), FORMAT)
         for owner in ("user", "server"):
             if isinstance(data.get(owner), dict):

@@ -5,7 +5,7 @@
 
 import math
 
-from .compiled import compiled
+from ..jit import compiled
 from .curves import cpu_cost, radio_cost
 from .records import Record, Records
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .compiled import compiled
+from ..jit import compiled
 
 
 @compiled

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .compiled import compiled
+from ..jit import compiled
 from .curves import radio_power
 from .records import Phases, Record, Records
 

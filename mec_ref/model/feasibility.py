@@ -2,10 +2,9 @@
 
 import math
 
-from .compiled import compiled
+from ..jit import compiled
 from .curves import clip, radio_power
-from .instance import ROUNDING
-from .records import Phases, Problem, Record, Records
+from .records import ROUNDING, Phases, Problem, Record, Records
 
 
 @compiled

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from .energy import Energies, assess, energies, powers, user_excess
-from .records import Floats, Problem, Records
+from .energy import assess, powers, user_excess
+from .records import Problem, Records
 
 
 @dataclass(frozen=True)
@@ -52,23 +50,3 @@ def binding(problem: Problem, choices: Records) -> list[Excess]:
     """The limits that an allocation meets with equality, to five digits."""
     trivial = ("least_offload", "most_offload", "negative_time")
     return [e for e in excesses(problem, choices) if e.relative > -1e-5 and e.limit not in trivial]
-
-
-def power_table(problem: Problem, choices: Records) -> Floats:
-    """A row (p_up, p_down) for each user."""
-    pairs = zip(problem.users, choices, strict=True)
-    return np.array([powers(problem.cell, user, choice) for user, choice in pairs])
-
-
-def energy_table(problem: Problem, choices: Records) -> Floats:
-    """A row of the four unweighted energies for each user, in the order of ENERGY_NAMES."""
-    rows = zip(problem.users, choices, power_table(problem, choices), strict=True)
-    return np.array([energies(problem.cell, user, choice, *power) for user, choice, power in rows])
-
-
-def energy_weights(problem: Problem) -> Floats:
-    w = problem.cell["server_weight"]
-    return np.array([1 - w, 1 - w, w, w])
-
-
-ENERGY_NAMES = Energies._fields

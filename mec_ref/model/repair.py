@@ -1,6 +1,6 @@
 """From a split and rough phase lengths to an allocation that meets every limit."""
 
-from .compiled import compiled
+from ..jit import compiled
 from .curves import clip
 from .energy import run_time
 from .feasibility import (
@@ -11,8 +11,7 @@ from .feasibility import (
     top_upload_time,
     total_time,
 )
-from .instance import ROUNDING
-from .records import Phases, Record, Records
+from .records import ROUNDING, Phases, Record, Records
 
 
 @compiled
@@ -65,7 +64,7 @@ def repair(cell: Record, users: Records, choices: Records, wanted: Phases) -> No
     """
     for i in range(len(users)):
         low, high = split_range(cell, users[i])
-        choices[i].offloaded_bits = clip(choices[i].offloaded_bits, low, high)
+        choices[i].offloaded_bits = clip(choices[i].offloaded_bits, low, high) + 0.0  # not −0
     t1, t2, t3 = _fitted(cell, users, choices, wanted)
     t3 = max(t3, cell.deadline_s - t1 - t2)
     for i in range(len(users)):

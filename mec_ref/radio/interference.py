@@ -1,11 +1,14 @@
-"""The radio constants a and b under maximum-ratio processing: the paper's (1), (2), (7), (8)."""
+"""The radio constants a and b under maximum-ratio processing: the paper's (1), (2), (7), (8).
 
-from typing import NamedTuple
+A network's arrays may have a leading axis of draws.
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..model.records import Floats
+from ..model.records import Floats, Integers
 from .network import Network
 from .scenario import Scenario
 
@@ -17,61 +20,85 @@ class PerUser(NamedTuple):
     downlink: Floats
 
 
-def _groups(network: Network, scenario: Scenario) -> NDArray[np.intp]:
+def _pick(table: Any, index: Integers) -> Any:
+    """table[index] along the last axis, draw by draw."""
+    return table[..., index] if index.ndim == 1 else np.take_along_axis(table, index, -1)
+
+
+def _sum_by(label: Integers, amount: Any, labels: int) -> Floats:
+    """Along the last axis, the total amount of each label."""
+    label, amount = np.broadcast_arrays(label, amount)
+    rows = math.prod(leading := label.shape[:-1])
+    apart = label + labels * np.arange(rows).reshape(*leading, 1)
+    totals = np.bincount(apart.ravel(), amount.ravel(), rows * labels)
+    return np.asarray(totals.reshape(*leading, labels), float)
+
+
+def _membership(network: Network) -> Any:
+    """[site, user] is true where the site serves the user."""
+    return network.cell_of_user[..., None, :] == np.arange(network.gain.shape[-2])[:, None]
+
+
+def cell_sizes(network: Network) -> Integers:
+    return _sum_by(network.cell_of_user, 1.0, network.gain.shape[-2]).astype(np.int64)
+
+
+def _groups(network: Network, scenario: Scenario) -> Integers:
     """Each cell's pilot group, numbered from 0 without gaps."""
     groups = network.pilot_group_of_cell
     if groups is None:
-        return np.arange(len(network.gain)) % scenario.pilot_groups
+        return np.arange(network.gain.shape[-2]) % scenario.pilot_groups
     return np.unique(groups, return_inverse=True)[1]
 
 
-def pilot_length(network: Network, scenario: Scenario) -> int:
+def pilot_length(network: Network, scenario: Scenario) -> Any:
     """τ: the largest cell's size times the number of groups."""
-    return int(np.bincount(network.cell_of_user).max() * (_groups(network, scenario).max() + 1))
+    return cell_sizes(network).max(axis=-1) * (_groups(network, scenario).max() + 1)
 
 
-def _pilots(network: Network, scenario: Scenario) -> NDArray[np.intp]:
+def _pilots(network: Network, scenario: Scenario) -> Integers:
     """Each user's pilot, numbered without gaps. The k-th users of a group's cells share one."""
-    home = network.cell_of_user
-    sizes = np.bincount(home)
-    rank = np.empty_like(home)
-    rank[np.argsort(home, kind="stable")] = np.concatenate([np.arange(size) for size in sizes])
-    return np.unique(_groups(network, scenario)[home] * sizes.max() + rank, return_inverse=True)[1]
+    member = _membership(network)
+    rank = (member.cumsum(axis=-1) * member).sum(axis=-2)
+    label = _groups(network, scenario)[network.cell_of_user] * rank.max() + rank
+    return np.unique(label, return_inverse=True)[1].reshape(label.shape)
 
 
 def full_powers(network: Network, scenario: Scenario) -> PerUser:
     """Users send at their limit, and each site shares its own equally."""
     home = network.cell_of_user
     return PerUser(
-        np.full(len(home), scenario.user_max_power_w),
-        scenario.server_max_power_w / np.bincount(home)[home],
+        np.full(home.shape, scenario.user_max_power_w),
+        scenario.server_max_power_w / _pick(cell_sizes(network), home),
     )
 
 
 def effective_noise(network: Network, scenario: Scenario, powers: PerUser) -> PerUser:
     """a = Γ₁σ₁²/(Nγ) and b = Γ₂σ₂²/(Nγ). Pilots are always sent at full power."""
-    gain, home = network.gain, network.cell_of_user
-    own = home, np.arange(len(home))
-    site_power = np.bincount(home, powers.downlink, minlength=len(gain))
-    uplink = scenario.site_noise_w + (gain * powers.uplink).sum(axis=1)[home]
-    downlink = scenario.user_noise_w + (gain * site_power[:, None]).sum(axis=0)
-    estimate = gain[own]
+    gain, home, member = network.gain, network.cell_of_user, _membership(network)
+    sent_up, sent_down = (power[..., None, :] for power in powers)
+
+    def at_home(matrix: Floats) -> Floats:
+        return np.asarray(matrix.sum(axis=-2, where=member))
+
+    site_power = _sum_by(home, powers.downlink, gain.shape[-2])
+    uplink = scenario.site_noise_w + _pick((gain * sent_up).sum(axis=-1), home)
+    downlink = scenario.user_noise_w + (gain * site_power[..., None]).sum(axis=-2)
+    gamma = gain
     if scenario.csi == "contaminated":
         pilot = _pilots(network, scenario)
+        pilot = pilot if pilot.ndim == 1 else pilot[:, None]
 
-        def by_pilot(matrix: Floats) -> Floats:
-            return np.array([np.bincount(pilot, row) for row in matrix])
+        def on_pilot(matrix: Floats) -> Floats:
+            """Each entry becomes its row's sum over the users of its pilot."""
+            return np.asarray(_pick(_sum_by(pilot, matrix, pilot.max() + 1), pilot))
 
-        pilot_energy = pilot_length(network, scenario) * scenario.user_max_power_w
-        received = scenario.site_noise_w + pilot_energy * by_pilot(gain)[:, pilot]
-        gamma = pilot_energy * gain**2 / received
-        estimate = gamma[own]
-        gamma[own] = 0  # what is left leaks coherently into other cells
-        beam_power = np.zeros((len(gain), pilot.max() + 1))
-        beam_power[home, pilot] = powers.downlink
-        uplink += scenario.antennas * by_pilot(gamma * powers.uplink)[home, pilot]
-        downlink += scenario.antennas * (gamma * beam_power[:, pilot]).sum(axis=0)
-    array_gain = scenario.antennas * estimate
+        pilot_energy = pilot_length(network, scenario)[..., None, None] * scenario.user_max_power_w
+        gamma = pilot_energy * gain**2 / (scenario.site_noise_w + pilot_energy * on_pilot(gain))
+        leak = gamma * ~member  # this part reaches other cells coherently
+        uplink += scenario.antennas * at_home(on_pilot(leak * sent_up))
+        downlink += scenario.antennas * (leak * on_pilot(member * sent_down)).sum(axis=-2)
+    array_gain = scenario.antennas * at_home(gamma)
     return PerUser(
         scenario.uplink_capacity_gap * uplink / array_gain,
         scenario.downlink_capacity_gap * downlink / array_gain,

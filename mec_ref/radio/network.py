@@ -1,17 +1,20 @@
 """Large-scale gains between sites and users: drawn, from positions, or given."""
 
+import math
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model import values
-from ..model.errors import InputError
+from ..errors import InputError, InputWarning
+from ..inputs import values
 from ..model.records import Floats
 from .scenario import Scenario
 
 MAX_LINKS = 20_000_000
+_NARROW_M, _FAR_M = 2.0, 100e3
 _EARTH_RADIUS_M = 6_371_000.0
 
 
@@ -23,15 +26,23 @@ def require_small_network(sites: int, users: int) -> None:
         )
 
 
-def gain_matrix(given: ArrayLike) -> Floats:
+def gain_array(given: ArrayLike, axes: int = 2) -> Floats:
+    """A matrix of gains, or with three axes one for each draw."""
     try:
-        matrix = np.atleast_2d(np.asarray(given))
+        gain = np.atleast_2d(np.asarray(given))
     except ValueError:
         raise InputError("gain: rows must all have the same length") from None
-    if matrix.ndim != 2 or not matrix.size or matrix.dtype.kind not in "iuf":
-        raise InputError("gain: must be a matrix of numbers, a row a site and a column a user")
-    require_small_network(*matrix.shape)
-    return matrix.astype(float)
+    if gain.dtype.kind == "c":
+        raise InputError("gain: is complex, as a channel h is; give the power ratio |h|²")
+    form = "a matrix, a row a site and a column a user" if axes == 2 else "(draws, sites, users)"
+    if gain.ndim != axes or not gain.size:
+        raise InputError(
+            f"gain: must be {form}, not of the shape {' x '.join(map(str, gain.shape))}"
+        )
+    if gain.dtype.kind not in "iuf":
+        raise InputError(f"gain: must be {form}, and hold only numbers")
+    require_small_network(*gain.shape[-2:])
+    return gain.astype(float)
 
 
 def _labels(name: str, given: ArrayLike, count: int, sites: int) -> NDArray[np.intp]:
@@ -58,20 +69,7 @@ class Network:
         pilot_group_of_cell: ArrayLike | None = None,
     ) -> Self:
         """By default a user joins its strongest site. Sites and groups count from 0."""
-        matrix = gain_matrix(gain)
-        sites, users = matrix.shape
-        for site, user in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))[:1]:
-            values.non_negative(f"gain[{site}][{user}]", matrix[site, user])
-        if cell_of_user is None:
-            home = matrix.argmax(axis=0)
-        else:
-            home = _labels("cell_of_user", cell_of_user, users, sites)
-        for user in np.flatnonzero(matrix[home, np.arange(users)] == 0)[:1]:
-            raise InputError(f"gain: user {user} has a gain of 0 to its own site")
-        groups = None
-        if pilot_group_of_cell is not None:
-            groups = _labels("pilot_group_of_cell", pilot_group_of_cell, sites, 2**31)
-        return cls(matrix, home, groups)
+        return cls(**vars(checked_network(gain_array(gain), cell_of_user, pilot_group_of_cell)))
 
     @classmethod
     def from_positions(
@@ -88,23 +86,56 @@ class Network:
         site_rows, user_rows = _points("sites", sites), _points("users", users)
         require_small_network(len(site_rows), len(user_rows))
         distance = (_great_circle if geographic else _straight)(site_rows, user_rows)
+        if doubt := _implausible(site_rows, user_rows, distance, geographic):
+            warnings.warn(doubt, InputWarning, stacklevel=2)
         gain = _gains(distance, scenario, _generator(seed, draw))
         return cls.from_gains(gain, distance.argmin(axis=0))
 
     @classmethod
     def random(cls, scenario: Scenario, *, seed: int = 0, draw: int = 0) -> Self:
         """The paper's grid of square cells, with users uniform in each. Draws are independent."""
-        side, size, count = scenario.cells_per_side, scenario.cell_size_m, scenario.users_per_cell
-        require_small_network(side**2, side**2 * count)
-        if scenario.min_distance_m > 0.65 * size:
-            raise InputError(f"min_distance_m: leaves no room for users in a cell of {size:g} m")
-        rng = _generator(seed, draw)
-        sites = size * (0.5 + np.indices((side, side)).reshape(2, -1).T)
-        home = np.repeat(np.arange(side**2), count)
-        offsets = np.zeros((len(home), 2))
-        while (too_close := np.hypot(*offsets.T) < scenario.min_distance_m).any():
-            offsets[too_close] = rng.uniform(-size / 2, size / 2, (too_close.sum(), 2))
-        return cls(_gains(_straight(sites, sites[home] + offsets), scenario, rng), home)
+        return cls(**vars(random_grid(scenario, _generator(seed, draw))))
+
+
+def checked_network(
+    gain: Floats, cell_of_user: ArrayLike | None, pilot_group_of_cell: ArrayLike | None
+) -> Network:
+    """``gain`` may have a leading axis of draws."""
+    sites, users = gain.shape[-2:]
+    for index in np.argwhere(~(np.isfinite(gain) & (gain >= 0)))[:1]:
+        values.non_negative("gain" + "".join(f"[{i}]" for i in index), gain[*index])
+    if cell_of_user is None:
+        home, own = gain.argmax(axis=-2), gain.max(axis=-2)
+    else:
+        home = _labels("cell_of_user", cell_of_user, users, sites)
+        own = gain[..., home, np.arange(users)]
+    for *draw, user in np.argwhere(own == 0)[:1]:
+        raise InputError(
+            f"gain{''.join(f'[{n}]' for n in draw)}: user {user} has a gain of 0 to its own site"
+        )
+    groups = None
+    if pilot_group_of_cell is not None:
+        groups = _labels("pilot_group_of_cell", pilot_group_of_cell, sites, 2**31)
+    return Network(gain, home, groups)
+
+
+def random_grid(
+    scenario: Scenario, rng: np.random.Generator, draws: tuple[int, ...] = ()
+) -> Network:
+    """With ``draws``, the gains have that leading axis."""
+    side, size, count = scenario.cells_per_side, scenario.cell_size_m, scenario.users_per_cell
+    require_small_network(side**2, side**2 * count)
+    if scenario.min_distance_m > 0.65 * size:
+        raise InputError(f"min_distance_m: leaves no room for users in a cell of {size:g} m")
+    sites = size * (0.5 + np.indices((side, side)).reshape(2, -1).T)
+    home = np.repeat(np.arange(side**2), count)
+    offsets = np.empty((math.prod(draws) * len(home), 2))
+    too_close = np.arange(len(offsets))
+    while len(too_close):
+        offsets[too_close] = drawn = rng.uniform(-size / 2, size / 2, (len(too_close), 2))
+        too_close = too_close[np.hypot(*drawn.T) < scenario.min_distance_m]
+    users = sites[home] + offsets.reshape(*draws, -1, 2)
+    return Network(_gains(_straight(sites, users), scenario, rng), home)
 
 
 def _generator(seed: int, draw: int) -> np.random.Generator:
@@ -122,7 +153,9 @@ def _points(name: str, given: ArrayLike) -> Floats:
 
 
 def _straight(sites: Floats, users: Floats) -> Floats:
-    return np.asarray(np.hypot(sites[:, :1] - users[:, 0], sites[:, 1:] - users[:, 1]))
+    return np.asarray(
+        np.hypot(sites[:, :1] - users[..., None, :, 0], sites[:, 1:] - users[..., None, :, 1])
+    )
 
 
 def _great_circle(sites: Floats, users: Floats) -> Floats:
@@ -131,6 +164,23 @@ def _great_circle(sites: Floats, users: Floats) -> Floats:
     across = np.cos(lat) * np.cos(user_lat) * np.sin((lon - user_lon) / 2) ** 2
     haversine = np.minimum(np.sin((lat - user_lat) / 2) ** 2 + across, 1)
     return np.asarray(2 * _EARTH_RADIUS_M * np.arcsin(np.sqrt(haversine)))
+
+
+def _implausible(sites: Floats, users: Floats, distance: Floats, geographic: bool) -> str:
+    """Words for positions that are likely in another unit or order; empty if there is no sign."""
+    if 0 < (widest := distance.max()) < _NARROW_M:
+        hint = (
+            "" if geographic else "; if these are degrees, call the columns latitude and longitude"
+        )
+        return f"the whole network is only {widest:.2g} m wide{hint}"
+    nearest = distance.min(axis=0)
+    if not (is_far := nearest > _FAR_M).any():
+        return ""
+    hint = "are both files of the same place, and in the same unit?"
+    if geographic and np.median(_great_circle(sites, users[is_far, ::-1]).min(axis=0)) < _FAR_M:
+        hint = "latitude and longitude seem to be swapped in one of the two"
+    far = f"{is_far.sum()} of {len(users)} users are far from any site"
+    return f"{far}, user {nearest.argmax()} by {nearest.max() / 1e3:,.0f} km; {hint}"
 
 
 def _gains(distance: Floats, scenario: Scenario, rng: np.random.Generator) -> Floats:

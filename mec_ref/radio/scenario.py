@@ -2,21 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Any
 
-from ..model import values
-from ..model.errors import InputError, brief, require_known
-from ..model.unit_slips import crossed_frequencies
+from ..errors import InputError, brief, require_known
+from ..inputs import values
+from ..inputs.unit_slips import crossed_frequencies, warn_of_unit_slips
+from ..inputs.units import parse_quantity, watts
+from ..instances.fields import SERVER_KEYS
 
 CSI_MODES = ("perfect", "contaminated")
 
 
-def watts(dbm: float) -> float:
-    return float(10 ** (dbm / 10 - 3))
-
-
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """The constants from which instances are drawn, in SI units; the paper's by default."""
+    """The constants from which instances are drawn; the paper's by default.
+
+    A value is a number in SI units, or text with its unit, such as ``"40kbit"``.
+    """
 
     bits: float = 40e3
     deadline_s: float = 0.02
@@ -53,10 +55,12 @@ class Scenario:
     users_per_cell: int = 4
 
     def __post_init__(self) -> None:
-        for item in fields(self):
-            if item.type in (int, float):
-                rule = values.whole if item.type is int else _RULES.get(item.name, values.positive)
-                object.__setattr__(self, item.name, rule(item.name, getattr(self, item.name)))
+        for name, kind in _TYPES.items():
+            value = setting(name, getattr(self, name))
+            if kind in (int, float):
+                rule = values.whole if kind is int else _RULES.get(name, values.positive)
+                value = rule(name, value)
+            object.__setattr__(self, name, value)
         require_known(self.csi, CSI_MODES, "csi")
         if not isinstance(self.power_limits, bool):
             raise InputError(f"power_limits: must be true or false, not {brief(self.power_limits)}")
@@ -64,11 +68,33 @@ class Scenario:
             low, high = getattr(self, f"{owner}_f_min_hz"), getattr(self, f"{owner}_f_max_hz")
             if low > high:
                 raise InputError(crossed_frequencies(f"{owner}_", low, high))
+        columns = {key: getattr(self, name) for key, name in INSTANCE_KEYS.items()}
+        columns["kappa"] = max(self.user_kappa, self.server_kappa)
+        warn_of_unit_slips(columns, lambda key, _: INSTANCE_KEYS.get(key, key))
 
 
+_TYPES = {item.name: item.type for item in fields(Scenario)}
+# The keys of an instance that a scenario gives as they are.
+INSTANCE_KEYS = {
+    **{key: key for key in ("deadline_s", "server_weight", "bandwidth_hz", "result_ratio")},
+    "users.bits": "bits",
+    **{f"users.{key}": f"user_{key}" for key in SERVER_KEYS},
+    **{f"server.{key}": f"server_{key}" for key in SERVER_KEYS},
+}
 _RULES: dict[str, Callable[[str, object], float]] = {
     "server_weight": values.fraction,
     **dict.fromkeys(("bits", "result_ratio", "shadowing_db"), values.non_negative),
     **dict.fromkeys(("user_kappa", "user_f_min_hz"), values.non_negative),
     **dict.fromkeys(("server_kappa", "server_f_min_hz"), values.non_negative),
 }
+
+
+def setting(name: str, value: object) -> Any:
+    """The value of one scenario key; text is read as a person would mean it."""
+    require_known(name, _TYPES, "key")
+    if not isinstance(value, str):
+        return value
+    word = value.strip().lower()
+    if _TYPES[name] is bool:
+        return {"true": True, "false": False}.get(word, value)
+    return word if _TYPES[name] is str else parse_quantity(name, value)

@@ -5,9 +5,13 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..model.errors import MecRefError
-from ..model.records import Problem
-from ..model.result import Certificate, TracePoint
+from ..errors import MecRefError
+from ..model.binary import Tree
+from ..model.certificate import Certificate
+from ..model.records import Floats, Problem
+from ..results.single import TracePoint
+
+DEFAULT_START = 0.6  # the paper's
 
 
 class OutOfTime(MecRefError):
@@ -18,6 +22,7 @@ class Settings(NamedTuple):
     tol: float
     trace: bool = False
     cut: str = "deep"
+    start: Floats | float = DEFAULT_START  # a descent's first split, as a share of u
     stop_at: float = math.inf  # on the perf_counter clock
 
     def time_left_s(self) -> float:
@@ -33,15 +38,17 @@ class Run(Certificate):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.inner_iterations = self.outer_iterations = 0
+        self.inner_iterations = self.outer_iterations = self.inner_solves = 0
         self.setup_time_s = 0.0
         self.backend_time_s: float | None = None
         # A descent's time in its inner solver, and in a bound that is no part of the algorithm.
         self.inner_time_s = self.proof_time_s = 0.0
         self.trace: list[TracePoint] = []
+        self.tree: Tree | None = None
         self.reason = ""
 
     def add_effort(self, inner: "Run") -> None:
+        self.inner_solves += 1
         self.inner_iterations += inner.inner_iterations
         self.setup_time_s += inner.setup_time_s
         if inner.backend_time_s is not None:
@@ -52,5 +59,5 @@ class Run(Certificate):
             self.trace.append(TracePoint(iteration, self.energy_j, self.bound_j))
 
 
-# A solver is only ever given a feasible problem.
+# Only the structured solver, which tests that itself, is ever given an infeasible problem.
 Solver = Callable[[Problem, Settings], Run]

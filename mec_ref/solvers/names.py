@@ -2,9 +2,11 @@
 
 import functools
 import pkgutil
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ..model.instance import MAX_USERS
+from ..errors import require_known
+from ..instances.fields import MAX_USERS
 
 
 class Method(NamedTuple):
@@ -12,13 +14,16 @@ class Method(NamedTuple):
     max_users: int
     default_tol: float = 1e-6
     solves_joint: bool = True
+    backend: str = ""  # CVXPY's name for it
 
 
+_CONIC = "conic.passes:conic_solver"
+ANY_BACKEND = "cvxpy:"
 METHODS = {
-    "structured": Method("structured.batch:solve_problem", MAX_USERS, default_tol=1e-9),
-    "clarabel": Method("conic.backends:solve_clarabel", 10_000),
-    "ecos": Method("conic.backends:solve_ecos", 10_000),
-    "scs": Method("conic.backends:solve_scs", 10_000),
+    "structured": Method("structured.entry:solve_problem", MAX_USERS, default_tol=1e-9),
+    "clarabel": Method(_CONIC, 10_000, backend="CLARABEL"),
+    "ecos": Method(_CONIC, 10_000, backend="ECOS"),
+    "scs": Method(_CONIC, 10_000, backend="SCS"),
     "ellipsoid": Method("ellipsoid.algorithm:solve_ellipsoid", 64, solves_joint=False),
 }
 DESCENTS = {
@@ -28,21 +33,35 @@ DESCENTS = {
 }
 OUTERS = ("joint", *DESCENTS)
 SCHEMES = ("partial", "binary", "fixed-frequency")
+JUDGED_SCHEMES = SCHEMES[:2]
 CUTS = ("shallow", "central", "deep")
 MAX_DESCENT_USERS = 1_000
 MAX_BINARY_USERS = 64
 
 
-def pairs() -> list[tuple[str, str]]:
+def pairs(methods: Iterable[str] = METHODS) -> list[tuple[str, str]]:
     """Every (method, outer) that solves (P)."""
     return [
         (name, outer)
         for outer in OUTERS
-        for name, method in METHODS.items()
-        if outer != "joint" or method.solves_joint
+        for name in methods
+        if outer != "joint" or method_named(name).solves_joint
     ]
 
 
 @functools.cache
 def imported(path: str) -> Any:
     return pkgutil.resolve_name(f"{__package__}.{path}")
+
+
+def method_named(name: str) -> Method:
+    if isinstance(name, str) and name.startswith(ANY_BACKEND):
+        return METHODS["clarabel"]._replace(backend=name.removeprefix(ANY_BACKEND).upper())
+    require_known(name, METHODS, "method")
+    return METHODS[name]
+
+
+def solver_named(name: str) -> Any:
+    """Raises MissingSolver if the method's backend is not installed."""
+    method = method_named(name)
+    return imported(method.path)(method.backend) if method.backend else imported(method.path)

@@ -1,1 +1,1 @@
-"""Private: instance families, comparisons, and the paper's experiments."""
+"""Private: the paper's experiments, and its claims tested."""

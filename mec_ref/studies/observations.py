@@ -2,73 +2,132 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from ..model.energy import assess, finish_time
-from ..model.instance import as_problem
-from ..model.limits import ENERGY_NAMES, energy_table
-from ..model.records import Floats
-from ..model.result import Result
-from ..radio.cells import draw_instance
-from ..solvers.solve import solve_or_fail
-from .experiments import OPTIMUM, SERIES, Sweep
+from ..instances.batch import Instances, as_problems
+from ..model.certificate import STATUSES
+from ..model.ledger import ENERGY_NAMES
+from ..model.records import Floats, Problem
+from ..radio.cells import draw_instance, draw_instances
+from ..radio.network import Network
+from ..results.batch import Results, collected
+from ..results.infeasible import shortest_deadline
+from ..results.single import Result
+from ..solvers.batch import solve_many
+from ..solvers.descent.algorithm1 import fixed_slopes
+from ..solvers.interference_update import solve_with_interference
+from ..solvers.single import solve_or_fail
+from .experiments import OPTIMUM, PAPERS_INNER, SERIES, SHARE, UNLIMITED, UPDATED, Sweep
 
-Row = dict[str, Any]
+# For each series and figure, a row a value of the sweep and a column a draw.
+Tables = dict[str, dict[str, Any]]
 TIMINGS = ("solve_time_s", "inner_time_s", "outer_time_s")
+TRACE = [f"step_{n}" for n in range(25)]
 
 
-def _figures(result: Result) -> Row:
+def _meets_condition(batch: Instances) -> Floats:
+    """Lemma 1's (15) for every user: at s → 0, with each CPU as slow as it may then be."""
+    cells, offsets, users = problems = as_problems(batch)
+    side_by_side = Problem(cells.repeat(problems.counts), users)
+    local = side_by_side.new_choices()
+    needed_hz = users["cycles_per_bit"] * users["bits"] / side_by_side.cell["deadline_s"]
+    local["local_freq_hz"] = needed_hz.clip(users["f_min_hz"], users["f_max_hz"])
+    local["server_freq_hz"] = side_by_side.cell["f_min_hz"]
+    return np.asarray(
+        np.minimum.reduceat(fixed_slopes(side_by_side, local)[0], offsets[:-1]) >= 0, float
+    )
+
+
+def _figures(results: Results) -> dict[str, Floats]:
     """Phase lengths are the times that are used, so a phase with no traffic lasts 0."""
-    if result._choices is None:
-        return {}
-    problem, choices = as_problem(result.instance), result._choices
-    t1, t2, t3 = assess(*problem, choices).phases
-    finishes = np.array([finish_time(*pair) for pair in zip(problem.users, choices, strict=True)])
-    joules = energy_table(problem, choices).sum(axis=0).tolist()
+    t1, t2, t3 = results.phase_time_s.T
+    finishes, bits = results.finish_time_s, results.instances.users.bits.sum(axis=1)
     return {
-        "energy_j": result.energy_j,
-        "gap": result.gap,
-        "offloaded_share": float(
-            choices["offloaded_bits"].sum() / (problem.users["bits"].sum() or 1)
-        ),
+        "status": np.array([STATUSES.index(status) for status in results.status], float),
+        "energy_j": results.energy_j,
+        "gap": results.gap,
+        "offloaded_share": results.offloaded_bits.sum(axis=1) / np.where(bits > 0, bits, 1),
         "t1_s": t1,
         "t2_s": t2,
         "t3_s": t3,
-        "local_time_s": float((finishes - choices["uplink_time_s"]).mean()),
-        "total_time_s": max(t1 + t2 + t3, float(finishes.max())),  # the paper's (17)
-        **{f"{name}_j": amount for name, amount in zip(ENERGY_NAMES, joules, strict=True)},
-        "outer_iterations": result.outer_iterations,
-        **{name: getattr(result, name) for name in TIMINGS},
-        "energies_j": [point.energy_j for point in result.trace],
+        "local_time_s": (finishes - results.uplink_time_s).mean(axis=1),
+        "total_time_s": np.maximum(t1 + t2 + t3, finishes.max(axis=1)),  # the paper's (17)
+        **{f"{name}_j": results.per_user(f"{name}_energy_j").sum(axis=1) for name in ENERGY_NAMES},
     }
+
+
+def _effort(results: Sequence[Result]) -> dict[str, Floats]:
+    names = ("outer_iterations", "inner_solves", *TIMINGS)
+    rows = [
+        [getattr(one, name) if one.energy_j is not None else None for name in names]
+        for one in results
+    ]
+    steps = [
+        ([point.energy_j for point in one.trace] + [None] * len(TRACE))[: len(TRACE)]
+        for one in results
+    ]
+    table = dict(zip(names, np.array(rows, float).T, strict=True))
+    return table | (
+        dict(zip(TRACE, np.array(steps, float).T, strict=True)) if results[0].trace else {}
+    )
 
 
 @functools.cache
 def _warm_up(series: str) -> None:
     """Load the compiled code, so that no timing includes that."""
-    solve_or_fail(draw_instance(), **SERIES[series].options)
+    solve_or_fail(draw_instance(), **SERIES[series].options | PAPERS_INNER)
 
 
-def observe(sweep: Sweep, draws: Iterable[int]) -> list[Row]:
-    """A draw has the same positions and shadowing at every value and in every series."""
-    rows = []
-    for value in sweep.values:
+def _observe_series(
+    sweep: Sweep, value: Any, batch: Instances, draws: range, name: str
+) -> dict[str, Floats]:
+    options = SERIES[name].options
+    if name == UNLIMITED and 0 < batch.server_weight[0] < 1:
+        batch = batch.replace(users={"max_power_w": None}, server={"max_power_w": None})
+    if not SERIES[name].is_slow:
+        figures = _figures(results := solve_many(batch, jobs=1, **options))
+        if sweep.parameter == SHARE:
+            problems = map(as_problems(batch).at, range(len(batch)))
+            return figures | {
+                "least_time_s": np.array(list(map(shortest_deadline, problems)), float)
+            }
+        effort = _effort(list(results)) if sweep.on_ellipsoid else {}
+        return (
+            figures
+            | effort
+            | ({"meets_condition": _meets_condition(batch)} if name == OPTIMUM else {})
+        )
+    if name == UPDATED:
         scenario = sweep.scenario_at(value)
-        for draw in draws:
-            instance = draw_instance(scenario, seed=sweep.seed, draw=draw)
-            for name in sweep.series:
-                if draw < sweep.slow_draws or not SERIES[name].is_slow:
-                    _warm_up(name)
-                    result = solve_or_fail(instance, **SERIES[name].options)
-                    rows.append(
-                        {"value": value, "series": name, "draw": draw, "status": result.status}
-                        | _figures(result)
-                    )
-    return rows
+        networks = (Network.random(scenario, seed=sweep.seed, draw=draw) for draw in draws)
+        each = [solve_with_interference(network, scenario).result for network in networks]
+    else:
+        if sweep.on_ellipsoid:
+            _warm_up(name)
+            options = options | PAPERS_INNER | {"trace": True}
+        each = [solve_or_fail(instance, **options) for instance in batch]
+    return _figures(collected(Instances(one.instance for one in each), each)) | _effort(each)
+
+
+def observe(sweep: Sweep, draws: range) -> Tables:
+    """A draw has the same positions and shadowing at every value, in every series and reading."""
+    names = [name for name in sweep.series if draws.start < sweep.draws_of(name)]
+    rows: dict[str, list[dict[str, Floats]]] = {name: [] for name in names}
+    for value in sweep.values:
+        batch = draw_instances(sweep.scenario_at(value), draws.stop, sweep.seed)[draws.start :]
+        if sweep.parameter == SHARE:
+            batch = batch.replace(offloaded_bits=value * batch.users.bits)
+        for name in names:
+            rows[name].append(_observe_series(sweep, value, batch, draws, name))
+    blank = np.full(len(draws), math.nan)
+    return {
+        name: {key: [row.get(key, blank).tolist() for row in own] for row in own for key in row}
+        for name, own in rows.items()
+    }
 
 
 class Band(NamedTuple):
@@ -80,13 +139,12 @@ class Band(NamedTuple):
 
 def band(table: Floats) -> Band:
     """Over the draws (columns) that are not NaN."""
-    means, margins = [], []
-    for row in table:
-        known = row[np.isfinite(row)]
-        means.append(known.mean() if len(known) else math.nan)
-        spread = known.std(ddof=1) / math.sqrt(len(known)) if len(known) > 1 else math.nan
-        margins.append(stats.t.ppf(0.975, len(known) - 1) * spread)
-    return Band(np.array(means), np.array(margins))
+    known = np.isfinite(table)
+    counts = known.sum(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = table.sum(axis=1, where=known) / counts
+        variance = ((table - means[:, None]) ** 2).sum(axis=1, where=known) / (counts - 1)
+        return Band(means, stats.t.ppf(0.975, counts - 1) * np.sqrt(variance / counts))
 
 
 def on_same_draws(*tables: Floats) -> list[Floats]:
@@ -96,27 +154,31 @@ def on_same_draws(*tables: Floats) -> list[Floats]:
 
 
 class Observations:
-    def __init__(self, sweep: Sweep, rows: Sequence[Row]) -> None:
-        self.sweep, self.rows = sweep, rows
-        self.values = np.array(sweep.values)
+    def __init__(self, sweep: Sweep, parts: Sequence[tuple[range, Tables]]) -> None:
+        self.sweep, self.values = sweep, np.array(sweep.values)
+        self.tables: dict[str, dict[str, Floats]] = {name: {} for name in sweep.series}
+        for draws, tables in parts:
+            for series, figures in tables.items():
+                for name, table in figures.items():
+                    self.tables[series].setdefault(name, self._blank())[
+                        :, draws.start : draws.stop
+                    ] = table
+
+    def _blank(self) -> Floats:
+        return np.full((len(self.values), self.sweep.draws), np.nan)
 
     def __call__(self, figure: str, series: str = OPTIMUM) -> Floats:
-        """A row a value and a column a draw; NaN where it is infeasible, failed or not run."""
-        table = np.full((len(self.values), self.sweep.draws), np.nan)
-        place = {value: n for n, value in enumerate(self.sweep.values)}
-        for row in self.rows:
-            if row["series"] == series:
-                # A status is a figure too: 1 where the draw has it.
-                found = (
-                    row["status"] == figure
-                    if figure in ("infeasible", "failed")
-                    else row.get(figure)
-                )
-                table[place[row["value"]], row["draw"]] = found
-        return table
+        """A row a value and a column a draw; NaN where it is infeasible, failed or not run.
 
-    def mean(self, figure: str, series: str = OPTIMUM) -> Floats:
-        return band(self(figure, series)).mean
+        A status is a figure too, 1 where a draw has it, and so is a sum such as ``t1_s+t2_s``.
+        """
+        if figure in STATUSES:
+            status = self("status", series)
+            return np.where(np.isnan(status), np.nan, status == STATUSES.index(figure))
+        return np.asarray(
+            sum(self.tables[series].get(name, self._blank()) for name in figure.split("+"))
+        )
 
 
-Study = dict[str, Observations]
+# By the reading, and then by the sweep's name.
+Study = dict[str, dict[str, Observations]]

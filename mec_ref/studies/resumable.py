@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,13 +13,12 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
-from ..formats.files import write_file
-from ..formats.json_text import json_lines
-from ..model.errors import InputError, MecRefError, describe, import_extra
+from ..errors import InputError, MecRefError, describe, import_extra
+from ..files import write_file
 from .experiments import Sweep
-from .observations import Observations, Row, Study, observe
+from .observations import Observations, Study, Tables, observe
 
-_FAST_DRAWS_PER_PART = 50
+_SLOW_DRAWS_PER_PART, _FAST_DRAWS_PER_PART = 25, 1000
 
 
 @functools.cache
@@ -36,36 +36,35 @@ class Part(NamedTuple):
 
     def file_name(self) -> str:
         key = hashlib.sha256(repr((_code_version(), self)).encode()).hexdigest()
-        return f"{self.sweep.name}-{self.draws.start}-{key[:16]}.json"
+        return f"{self.sweep.file_name}-{self.draws.start}-{key[:16]}.json"
 
 
 def _parts(sweep: Sweep) -> list[Part]:
     """The cuts do not depend on the number of workers."""
-    starts = [*range(sweep.slow_draws), *range(sweep.slow_draws, sweep.draws, _FAST_DRAWS_PER_PART)]
-    return [
-        Part(sweep, range(*ends)) for ends in zip(starts, [*starts[1:], sweep.draws], strict=True)
-    ]
+    slow = range(0, sweep.slow_draws, 1 if sweep.on_ellipsoid else _SLOW_DRAWS_PER_PART)
+    starts = [*slow, *range(sweep.slow_draws, sweep.draws, _FAST_DRAWS_PER_PART)]
+    return [Part(sweep, range(*ends)) for ends in itertools.pairwise([*starts, sweep.draws])]
 
 
-def _compute(part: Part) -> tuple[str, list[Row]]:
+def _compute(part: Part) -> tuple[str, Tables]:
     return part.file_name(), observe(*part)
 
 
 def _saved(path: Path) -> Any:
     with suppress(OSError, ValueError, LookupError, TypeError):  # a damaged part is made again
         record = json.loads(path.read_bytes())
-        if record["digest"] == _digest(record["rows"]):
-            return record["rows"]
+        if record["digest"] == _digest(record["tables"]):
+            return record["tables"]
     return None
 
 
-def _digest(rows: list[Row]) -> str:
-    return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
+def _digest(tables: Tables) -> str:
+    return hashlib.sha256(json.dumps(tables).encode()).hexdigest()
 
 
 def _computed(
     parts: Sequence[Part], jobs: int | None, scheduler: str | None
-) -> Iterator[tuple[str, list[Row]]]:
+) -> Iterator[tuple[str, Tables]]:
     with ExitStack() as stack:
         if scheduler:
             distributed = import_extra("distributed", "dask")
@@ -95,16 +94,15 @@ def run_sweeps(
     progress: Callable[[Iterable[Any], int], Iterable[Any]] = lambda items, _: items,
 ) -> Study:
     parts = {part.file_name(): part for sweep in sweeps for part in _parts(sweep)}
-    done = {name: rows for name in parts if (rows := _saved(folder / name))}
+    done = {name: tables for name in parts if (tables := _saved(folder / name))}
     if missing := [part for name, part in parts.items() if name not in done]:
-        for name, rows in progress(_computed(missing, jobs, scheduler), len(missing)):
+        for name, tables in progress(_computed(missing, jobs, scheduler), len(missing)):
             if name not in parts:
                 raise MecRefError("a worker has another version of mec_ref or of NumPy")
-            write_file(folder / name, json_lines([{"digest": _digest(rows), "rows": rows}]))
-            done[name] = rows
-    return {
-        sweep.name: Observations(
-            sweep, [row for part in _parts(sweep) for row in done[part.file_name()]]
-        )
-        for sweep in sweeps
-    }
+            write_file(folder / name, json.dumps({"digest": _digest(tables), "tables": tables}))
+            done[name] = tables
+    study: Study = {}
+    for sweep in sweeps:
+        own = [(part.draws, done[part.file_name()]) for part in _parts(sweep)]
+        study.setdefault(sweep.reading, {})[sweep.name] = Observations(sweep, own)
+    return study

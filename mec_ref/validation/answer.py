@@ -1,17 +1,22 @@
 """What an answer claims, whatever form it came in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..model import values
-from ..model.allocation import Allocation, Prices, as_records
-from ..model.errors import InputError, brief, located
-from ..model.instance import Instance
-from ..model.records import CHOICE, Records
-from ..model.result import FORMAT, Dual, Result
+import numpy as np
 
-_FIELDS = CHOICE.names or ()
+from ..errors import InputError, brief, located
+from ..formats.answers import NUMBER_KEYS, PER_USER_KEYS
+from ..inputs import values
+from ..instances.single import Instance, as_problem
+from ..model.binary import Tree
+from ..model.records import Dual, Records
+from ..results.allocation import Allocation, Prices, as_dual, as_records
+from ..results.single import FORMAT
+from ..results.tree import tree_from_list
+from .forms import FIELDS, as_named, as_vector, one_value, plain
+
 _OPTIMAL_WORDS = ("optimal", "solved", "success")
 
 
@@ -23,6 +28,8 @@ class Answer:
     lower_bound_j: float | None = None
     dual: Dual | None = None
     reason: str = ""
+    is_decision: bool = False  # then only the split of ``choices`` is given
+    tree: Tree | None = None
 
     @property
     def claims_infeasible(self) -> bool:
@@ -34,51 +41,80 @@ class Answer:
 
 
 def _optional_number(data: Mapping[str, object], name: str) -> float | None:
-    return None if values.is_absent(data.get(name)) else values.finite(name, data[name])
+    value = one_value(name, data.get(name))
+    return None if value is None else values.finite(name, value)
 
 
-def _dual(data: Mapping[str, Any], users: int) -> Dual | None:
-    """The prices of one of our own results. Other solvers may mean anything by that word."""
+def _with_proof(answer: Answer, data: Mapping[str, Any], users: int) -> Answer:
+    """The proof in one of our own results. Other solvers may mean anything by those words."""
+    if "format" in data and not values.is_absent(data.get("tree")):
+        return replace(answer, tree=tree_from_list(data["tree"], users))
     if "format" not in data or values.is_absent(data.get("prices")):
-        return None
+        return answer
     with located("prices"):
-        prices = Prices.from_dict(data["prices"])
-        if len(prices.xi) != users:
-            raise InputError(f"have {len(prices.xi)} entries for {users} users")
-    return Dual(as_records(prices), prices.lam, prices.psi)
+        return replace(answer, dual=as_dual(Prices.from_dict(data["prices"]), users))
+
+
+def _split(lists: Mapping[str, Any], instance: Instance) -> Any:
+    if "offloaded_bits" in lists or "offloaded_share" not in lists:
+        split = lists.get("offloaded_bits", instance.offloaded_bits)
+        if split is None:
+            raise InputError("missing offloaded_bits or offloaded_share")
+        if not all(isinstance(x, bool) for x in values.as_list("offloaded_bits", split)):
+            return split
+    given = values.as_list(
+        "offloaded_share", lists.get("offloaded_bits", lists.get("offloaded_share"))
+    )
+    shares = [
+        float(x) if isinstance(x, bool) else values.finite(f"offloaded_share[{i}]", x)
+        for i, x in enumerate(given)
+    ]
+    _require_count(len(shares), instance)
+    with np.errstate(over="ignore"):
+        return shares * as_problem(instance).users["bits"]
+
+
+def _require_count(entries: int, instance: Instance) -> None:
+    if entries != len(instance.users):
+        raise InputError(f"the lists have {entries} entries for {len(instance.users)} users")
+
+
+def _choices(given: object, instance: Instance) -> tuple[Records, bool]:
+    """The allocation, and whether it is only a split."""
+    if not isinstance(named := plain(given), Mapping):
+        raise InputError(f"allocation: must hold five named lists, not {brief(given)}")
+    has_split = "offloaded_bits" in named or "offloaded_share" in named
+    others = {key: None for key in named if key not in ("offloaded_bits", "offloaded_share")}
+    values.refuse_misspellings(others, FIELDS[1:] if has_split else PER_USER_KEYS)
+    lists = {key: as_vector(named[key]) for key in PER_USER_KEYS if key in named}
+    columns = {key: lists[key] for key in FIELDS[1:] if key in lists}
+    split = _split(lists, instance)
+    if is_decision := not columns and instance.offloaded_bits is None:
+        columns = dict.fromkeys(FIELDS[1:], np.zeros(len(values.as_list("offloaded_bits", split))))
+    choices = as_records(Allocation.from_dict(columns | {"offloaded_bits": split}))
+    _require_count(len(choices), instance)
+    return choices, is_decision
 
 
 def parse_answer(instance: Instance, given: object) -> Answer:
     """Raises InputError if the answer is malformed."""
-    data = given.to_dict() if isinstance(given, Result | Allocation) else given
-    if not isinstance(data, Mapping):
-        raise InputError(f"an answer is an allocation, a result or a dictionary, not {brief(data)}")
-    values.require_format(data.get("format", FORMAT), FORMAT)
+    data = as_named(given, as_problem(instance).users["bits"])
+    values.require_format(one_value("format", data.get("format", FORMAT)), FORMAT)
     nested = not values.is_absent(data.get("allocation"))
-    values.refuse_misspellings(
-        data, ("status", "energy_j", "allocation", *(() if nested else _FIELDS))
-    )
+    values.refuse_misspellings(data, ("status", "energy_j", "allocation"))
     # A number, such as MATLAB's exitflag, means something else to each solver, and claims nothing.
-    status = data["status"] if isinstance(data.get("status"), str) else ""
-    answer = Answer(status.strip().lower(), reason=str(data.get("reason", ""))[:300])
-    has_lists = nested or any(key in data for key in _FIELDS)
+    status = one_value(
+        "status",
+        [x for x in values.as_list("status", as_vector(data.get("status"))) if isinstance(x, str)],
+    )
+    answer = Answer((status or "").strip().lower(), reason=str(data.get("reason") or "")[:300])
+    has_lists = nested or any(key in data for key in PER_USER_KEYS)
     gave_up = answer.status == "failed" or (
         answer.status and not (has_lists or answer.claims_optimal)
     )
     if answer.claims_infeasible or gave_up:
         return answer
-    lists = data["allocation"] if nested else data
-    lists = lists.to_dict() if isinstance(lists, Allocation) else lists
-    if not isinstance(lists, Mapping):
-        raise InputError(f"allocation: must hold five named lists, not {brief(lists)}")
-    values.refuse_misspellings(lists, _FIELDS)
-    columns = {"offloaded_bits": instance.offloaded_bits} if instance.offloaded_bits else {}
-    choices = as_records(
-        Allocation.from_dict(columns | {k: lists[k] for k in _FIELDS if k in lists})
-    )
-    if len(choices) != len(instance.users):
-        raise InputError(f"the lists have {len(choices)} entries for {len(instance.users)} users")
-    energy_j, lower_bound_j = (
-        _optional_number(data, name) for name in ("energy_j", "lower_bound_j")
-    )
-    return Answer(answer.status, choices, energy_j, lower_bound_j, _dual(data, len(choices)))
+    choices, is_decision = _choices(data["allocation"] if nested else data, instance)
+    energy_j, lower_bound_j = (_optional_number(data, name) for name in NUMBER_KEYS)
+    answer = Answer(answer.status, choices, energy_j, lower_bound_j, is_decision=is_decision)
+    return _with_proof(answer, data, len(choices))

@@ -13,22 +13,23 @@ from typing import TYPE_CHECKING, NamedTuple
 import pytest
 
 if TYPE_CHECKING:
-    from ..model.instance import Instance
+    from ..instances.single import Instance
 
 
 class Case(NamedTuple):
     instance: "Instance"
+    scheme: str = "partial"
 
     def check(self, solver: Callable[["Instance"], object], tol: float = 1e-6) -> None:
-        from .verdict import check
+        from .judging import check
 
-        if not (verdict := check(self.instance, solver(self.instance), tol)):
+        if not (verdict := check(self.instance, solver(self.instance), tol, self.scheme)):
             pytest.fail(str(verdict), pytrace=False)
 
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
-        "markers", "mec_ref(suite='smoke', problem='P', power_limits=True): cases for mec_ref_case"
+        "markers", "mec_ref(suite='smoke', problem='P', power_limits=True, scheme='partial')"
     )
 
 
@@ -38,7 +39,11 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     from .suites import load_suite
 
     marker = metafunc.definition.get_closest_marker("mec_ref")
-    instances = load_suite(*marker.args, **marker.kwargs) if marker else load_suite()
+    arguments, options = (marker.args, dict(marker.kwargs)) if marker else ((), {})
+    if "suite" in options:
+        options["name"] = options.pop("suite")
+    instances = load_suite(*arguments, **options)
+    scheme = arguments[3] if arguments[3:] else options.get("scheme", "partial")
     metafunc.parametrize(
-        "mec_ref_case", [Case(i) for i in instances], ids=[i.name for i in instances]
+        "mec_ref_case", [Case(i, scheme) for i in instances], ids=[i.name for i in instances]
     )

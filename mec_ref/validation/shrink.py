@@ -4,14 +4,13 @@ import copy
 import statistics
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..model.errors import InputWarning, MecRefError
-from ..model.instance import Instance
-from .outcomes import Outcome, run_case
-from .runners import Runner
+from ..errors import InputWarning, MecRefError
+from ..instances.single import Instance
+from .outcomes import Outcome
 
 _BUDGET_S = 20.0
 
@@ -45,7 +44,7 @@ def _with_rounder_numbers(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
                 yield changed
 
 
-def shrink(runner: Runner, failures: Sequence[Outcome], tol: float) -> Outcome:
+def shrink(run: Callable[[Instance], Outcome], failures: Sequence[Outcome]) -> Outcome:
     """Simplify one failure of the commonest kind, for as long as that kind comes back."""
     kind = statistics.mode(outcome.verdict.kind for outcome in failures)
     failure = next(outcome for outcome in failures if outcome.verdict.kind == kind)
@@ -58,13 +57,13 @@ def shrink(runner: Runner, failures: Sequence[Outcome], tol: float) -> Outcome:
             for candidate in simplify(data):
                 if time.monotonic() + current.time_s > stop_at:
                     return None
-                with (
-                    suppress(MecRefError),
-                    warnings.catch_warnings(action="ignore", category=InputWarning),
-                ):
-                    if (instance := Instance.from_dict(candidate)) not in tried:
+                # A case that looks like a slip of units would be a poor one to study.
+                with suppress(MecRefError, InputWarning):
+                    with warnings.catch_warnings(action="error", category=InputWarning):
+                        instance = Instance.from_dict(candidate)
+                    if instance not in tried:
                         tried.add(instance)
-                        if (outcome := run_case(runner, instance, tol)).verdict.kind == kind:
+                        if (outcome := run(instance)).verdict.kind == kind:
                             return outcome
         return None
 

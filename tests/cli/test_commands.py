@@ -16,7 +16,7 @@ import pytest
 from support import DATA, ROOT, best_answer, cell
 
 import mec_ref
-from mec_ref.model import compiled
+from mec_ref import jit as compiled
 from mec_ref.solvers.conic import backends
 
 MEC_REF = [sys.executable, "-m", "mec_ref"]

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from support import best_answer, cell
 
 from mec_ref import InputError, Instance, Verdict, check, load
+from mec_ref.benchmarking.runs import read_benchmarks
 from mec_ref.formats.answers import read_answer
 from mec_ref.formats.arrays import mat_bytes
-from mec_ref.formats.benchmarks import read_benchmarks
 from mec_ref.formats.networks import read_gains, read_positions
 from mec_ref.formats.scenarios import read_scenario
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from mec_ref.formats.benchmarks import FORMAT, read_benchmarks
-from mec_ref.reports import benchmark_statistics as statistics
-from mec_ref.reports.benchmark_tables import changes_table, tables
-from mec_ref.reports.tables import Table, render
+from mec_ref.benchmarking import statistics
+from mec_ref.benchmarking.runs import FORMAT, read_benchmarks
+from mec_ref.benchmarking.tables import changes_table, tables
+from mec_ref.display.tables import Table, render
 
 AWKWARD = r"=cmd|<script>$\x{a}_b & 100%"
 

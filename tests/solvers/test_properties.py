@@ -8,7 +8,7 @@ from support import case, cell, instances
 
 from mec_ref import solve
 from mec_ref.solvers.names import METHODS
-from mec_ref.studies.families import with_energy_scaled
+from mec_ref.validation.families import with_energy_scaled
 
 PROVERS = ["structured", "clarabel", "ecos", "ellipsoid"]
 few = settings(max_examples=15)

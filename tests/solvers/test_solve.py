@@ -10,7 +10,7 @@ from support import case, cell
 from mec_ref import InputError, check, solve
 from mec_ref.benchmarking.plan import large_cell
 from mec_ref.solvers.conic import backends
-from mec_ref.studies.families import family_instance
+from mec_ref.validation.families import family_instance
 
 
 @pytest.mark.parametrize(

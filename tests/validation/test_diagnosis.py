@@ -8,11 +8,11 @@ import pytest
 from support import best_answer, cell
 
 from mec_ref import solve
-from mec_ref.model.instance import with_server, with_users
+from mec_ref.instances.single import with_server, with_users
+from mec_ref.runners.opening import Reply
 from mec_ref.validation import slips
 from mec_ref.validation.diagnosis import diagnose
 from mec_ref.validation.outcomes import run_case, score
-from mec_ref.validation.runners import Reply
 from mec_ref.validation.shrink import shrink
 from mec_ref.validation.suites import load_suite
 

@@ -7,7 +7,7 @@ from support import case, cases, cell
 
 from mec_ref import MecRefError, ProofError, check, prove, solve, verify
 from mec_ref.solvers.structured import batch
-from mec_ref.studies.families import family_instance
+from mec_ref.validation.families import family_instance
 
 
 def saved(instance, **options):

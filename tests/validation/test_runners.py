@@ -8,8 +8,8 @@ import pytest
 from support import cell
 
 from mec_ref import InputError
+from mec_ref.runners.opening import open_runner
 from mec_ref.validation.outcomes import run_case
-from mec_ref.validation.runners import open_runner
 
 MOODY = """
 import os, pathlib, subprocess, sys, time

@@ -1,1 +1,1 @@
-"""The generic route: one CVXPY model, on Clarabel, ECOS or SCS."""
+"""The generic route: one CVXPY model, on any backend that has its cones."""

@@ -1,7 +1,8 @@
-"""The paper's Algorithm 1, as printed.
+"""The paper's Algorithm 1: each user in turn takes a backtracked step in its own split.
 
-It descends on the energy's slope in s at fixed times and frequencies. That leaves out the
-multipliers, so it stops short of the optimum; the planes of its own inner solves say how far.
+The direction is the paper's: the energy's slope in s at fixed times and frequencies. A step counts
+if P2 is feasible there and its energy falls enough. That slope leaves out the multipliers, so the
+descent ends near the optimum, not at it; the planes of its own inner solves say how near.
 """
 
 import functools
@@ -9,77 +10,86 @@ import time
 
 import numpy as np
 
+from ...model.bound import lower_bound
+from ...model.feasibility import is_feasible
 from ...model.records import Floats, Problem, Records
 from ..interface import Run, Settings, Solver
 from .planes import Planes
-from .splits import first_split, meets_deadline, solve_at, split_ranges
+from .splits import first_split, solve_at
 
 _EPSILON_1 = 1e-5  # the paper's outer tolerance, here relative
 _ARMIJO = 0.25
-_HALVINGS = 12
 _MAX_ITERATIONS = 100
+_PLANES_IN_PROOF = 2000  # sets of prices × users
 
 
-def _terms(problem: Problem, fixed: Records, split: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each user's share of f₀ at fixed t and f, its slope (15), and its curvature (Lemma 1)."""
+def fixed_slopes(problem: Problem, fixed: Records) -> tuple[Floats, Floats]:
+    """Each user's slope of f₀ at fixed t and f, which is (15), and its curvature (Lemma 1)."""
     cell, users = problem
     w = cell["server_weight"]
     local = (1 - w) * users["kappa"] * users["cycles_per_bit"] * fixed["local_freq_hz"] ** 2
     server = w * cell["kappa"] * cell["cycles_per_bit"] * fixed["server_freq_hz"] ** 2
-    value, slope, curvature = local * (users["bits"] - split) + server * split, server - local, 0.0
+    slope, curvature = server - local, np.zeros(len(users))
     for weight, rho, used in (
         ((1 - w) * users["uplink_noise_w"], cell["rho_up"], fixed["uplink_time_s"]),
         (w * users["downlink_noise_w"], cell["rho_down"], fixed["downlink_time_s"]),
     ):
         # A user who sends nothing has no time of its own, and could take any.
         duration = np.where(used > 0, used, cell["deadline_s"])
-        growth = np.expm1(np.minimum(rho * split / duration, 600))
-        value = value + weight * duration * growth
-        slope = slope + weight * rho * (growth + 1)
-        curvature = curvature + weight * rho**2 * (growth + 1) / duration
-    return value, slope, np.asarray(curvature)
+        radio = weight * rho * np.exp(np.minimum(rho * fixed["offloaded_bits"] / duration, 600))
+        slope, curvature = slope + radio, curvature + radio * rho / duration
+    return slope, curvature
 
 
-def _step(problem: Problem, fixed: Records, unit_j: float, newton: bool) -> tuple[Floats, float]:
-    """Steps 1 and 3: each user's own backtracked step, and the fall in f₀ that they promise."""
-    split, bits = fixed["offloaded_bits"], problem.users["bits"]
-    value, slope, curvature = _terms(problem, fixed, split)
-    # A gradient step needs units: those of the task and of the first energy.
-    step = -slope / np.maximum(curvature, 1e-300) if newton else -slope * bits**2 / unit_j
-    # Latency-aware: a user stops where its own deadline (14d) is met with equality.
-    step = np.clip(split + step, *split_ranges(problem)) - split
-    for _ in range(60):
-        too_long = _terms(problem, fixed, split + step)[0] > value + _ARMIJO * slope * step
-        if not too_long.any():
-            break
-        step[too_long] /= 2
-    return step, float(-slope @ step)
+def _backtrack(
+    run: Run, inner: Solver, here: Run, user: int, slope: float, step: float, settings: Settings
+) -> Run:
+    """P2 after the user's longest step, of 1, 1/2, 1/4 …, that passes Armijo's test."""
+    assert here.choices is not None
+    split = here.choices["offloaded_bits"].copy()
+    bits, most = split[user], run.problem.users["bits"][user]
+    step = min(max(step, -bits), most - bits)
+    # A fall that is below ε₁ even if all users make it would end the descent anyway.
+    while -slope * step * len(split) > _EPSILON_1 * here.energy_j:
+        split[user] = min(max(bits + step, 0.0), most)
+        trial, enough_j = (
+            run.problem.with_bounds(split, split),
+            here.energy_j + _ARMIJO * slope * step,
+        )
+        # Where the prices in hand prove that the test must fail, the solve is spared.
+        is_hopeless = here.dual is not None and lower_bound(*trial, *here.dual) > enough_j
+        if not is_hopeless and is_feasible(trial):  # the latency test (17)
+            there = solve_at(run, inner, split, settings)
+            if there.energy_j <= enough_j:
+                return there
+        step /= 2
+    return here
 
 
 def _descend(newton: bool, inner: Solver, problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
-    duals = [solve_at(run, inner, first_split(problem), settings).dual]
+    here = solve_at(run, inner, first_split(problem, settings.start), settings)
     run.record(0)
-    unit_j = run.energy_j
-    while run.choices is not None and run.gap > settings.tol:
-        energy, split = run.energy_j, run.choices["offloaded_bits"]
-        step, promised = _step(problem, run.choices, unit_j, newton)
-        for _ in range(_HALVINGS):
-            if promised > _EPSILON_1 * energy and meets_deadline(problem, split + step):
-                duals.append(solve_at(run, inner, split + step, settings).dual)
-                if run.energy_j < energy:
-                    break
-            step, promised = step / 2, promised / 2
+    duals, bits = [here.dual], problem.users["bits"]
+    while here.choices is not None and run.gap > settings.tol:
+        before_j = here.energy_j
+        slopes, curvatures = fixed_slopes(problem, here.choices)
+        # A gradient step needs units: those of the task and of the energy.
+        scales = 1 / np.maximum(curvatures, 1e-300) if newton else bits**2 / before_j
+        for user, (slope, scale) in enumerate(zip(slopes.tolist(), scales.tolist(), strict=True)):
+            there = _backtrack(run, inner, here, user, slope, -slope * scale, settings)
+            duals += [there.dual] * (there is not here)
+            here = there
         run.outer_iterations += 1
-        stop = run.energy_j >= (1 - _EPSILON_1) * energy or run.outer_iterations == _MAX_ITERATIONS
-        if stop:
+        if here.energy_j >= (1 - _EPSILON_1) * before_j or run.outer_iterations == _MAX_ITERATIONS:
             started = time.perf_counter()
-            if combined := Planes(problem, run.energy_j, filter(None, duals)).minimise():
+            latest = duals[-max(_PLANES_IN_PROOF // len(bits), 4) :]
+            if combined := Planes(problem, run.energy_j, filter(None, latest)).minimise():
                 run.offer_prices(combined[1])
             run.proof_time_s = time.perf_counter() - started
-        run.record(run.outer_iterations)
-        if stop:
+            run.record(run.outer_iterations)
             break
+        run.record(run.outer_iterations)
     return run
 
 

@@ -6,26 +6,28 @@ stalls there, so the step goes to the minimum under all the slopes seen so far.
 
 import numpy as np
 
-from ...model.records import Floats, Problem
-from ...model.result import Dual
+from ...model.records import Dual, Floats, Problem
 from ..interface import Run, Settings, Solver
 from .planes import Planes
 from .splits import first_split, meets_deadline, solve_at, split_ranges
 
 _MAX_ITERATIONS = 200
+_RESCALE_AT = 4  # the program is built anew when the energy has fallen by this factor
 _PATIENCE = 12  # iterations that may pass without the gap falling by a tenth
 
 
-def _feasible_step(problem: Problem, target: Floats, best: Floats, margin: float) -> Floats:
+def _feasible_step(
+    problem: Problem, ranges: tuple[Floats, Floats], target: Floats, best: Floats, margin: float
+) -> Floats:
     """``target``, drawn towards the best split until it is feasible, and by at least ``margin``.
 
     On the boundary P2 has no interior, and its prices can be arbitrarily large.
     """
-    low, high = split_ranges(problem)
-    target = np.clip(target, low, high)
+    low, high = ranges
+    target = target.clip(low, high)
     at_an_end = (target == 0) | (target == problem.users["bits"])
     while margin < 1:
-        split = np.clip(target + margin * (best - target), low, high)
+        split = (target + margin * (best - target)).clip(low, high)
         for candidate in (np.where(at_an_end, target, split), split):
             if meets_deadline(problem, candidate):
                 return candidate
@@ -35,11 +37,11 @@ def _feasible_step(problem: Problem, target: Floats, best: Floats, margin: float
 
 def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
-    split = first_split(problem)
+    split = first_split(problem, settings.start)
     duals: list[Dual] = []
     excluded: list[Floats] = []
     mark, marked_at = np.inf, 0
-    stride = 1.0
+    stride, ranges, planes = 1.0, split_ranges(problem), None
     for iteration in range(1, _MAX_ITERATIONS + 1):
         solved = solve_at(run, inner, split, settings)
         run.outer_iterations = iteration - 1  # as in Algorithm 1, the first solve is no step
@@ -48,8 +50,10 @@ def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run
         duals += [solved.dual] if solved.dual else []
         step = None
         if run.gap > settings.tol:
-            # Built anew, so that the program is scaled by the best energy so far.
-            planes = Planes(problem, run.energy_j, duals, excluded)
+            if planes is None or run.energy_j < planes.unit_j / _RESCALE_AT:
+                planes = Planes(problem, run.energy_j, duals, excluded)
+            elif solved.dual:
+                planes.add(solved.dual)
             if step := planes.minimise():
                 run.offer_prices(step[1])
         run.record(iteration - 1)
@@ -59,10 +63,12 @@ def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run
             break
         target = step[0]
         if not meets_deadline(problem, target):
+            assert planes is not None
             excluded.append(target)
+            planes.exclude(target)
         # Far up an exponential a plane is too steep to teach much, so a bad step halves the next.
         stride = stride / 2 if solved.energy_j > 2 * run.energy_j else min(2 * stride, 1.0)
         best = run.choices["offloaded_bits"]
         target = target + (1 - stride) * (best - target)
-        split = _feasible_step(problem, target, best, max(run.gap / 20, 1e-12))
+        split = _feasible_step(problem, ranges, target, best, max(run.gap / 20, 1e-12))
     return run

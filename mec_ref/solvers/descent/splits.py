@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from ...jit import loading_time_s
 from ...model.feasibility import is_feasible, split_range
 from ...model.records import Floats, Problem
 from ...model.repair import central_point
@@ -20,24 +21,32 @@ def meets_deadline(problem: Problem, split: Floats) -> bool:
     return is_feasible(problem.with_bounds(split, split))
 
 
-def first_split(problem: Problem) -> Floats:
-    """The paper's 0.6u, or a feasible split where that is not one."""
-    users = problem.users
-    choices = problem.new_choices(
-        np.clip(0.6 * users["bits"], users["least_bits"], users["most_bits"])
-    )
-    if not meets_deadline(problem, choices["offloaded_bits"]):
-        central_point(*problem, choices)
-    return choices["offloaded_bits"].copy()
+def first_split(problem: Problem, start: Floats | float) -> Floats:
+    """start·u, or where that is infeasible a feasible split on the way to the central point."""
+    wanted = start * problem.users["bits"]
+    if meets_deadline(problem, wanted):
+        return wanted
+    central_point(*problem, choices := problem.new_choices())
+    centre = choices["offloaded_bits"].copy()
+    low, high = split_ranges(problem)
+    # A user who is within its own range moves only if the shared limits need it.
+    wanted = np.where((low <= wanted) & (wanted <= high), wanted, centre)
+    for share in (1.0, 0.5, 0.25):
+        if meets_deadline(problem, split := centre + share * (wanted - centre)):
+            return split
+    return centre
 
 
 def solve_at(run: Run, inner: Solver, split: Floats, settings: Settings) -> Run:
     """Solve P2, and offer its point and prices to the outer run."""
     # The inner gap must leave room for the outer one.
     own = settings._replace(tol=settings.tol / 4, trace=False)
-    started = time.perf_counter()
+    settings.time_left_s()
+    started, loading_s = time.perf_counter(), loading_time_s()
     solved = inner(run.problem.with_bounds(split, split), own)
-    run.inner_time_s += time.perf_counter() - started - solved.setup_time_s
+    run.inner_time_s += (
+        time.perf_counter() - started - solved.setup_time_s - (loading_time_s() - loading_s)
+    )
     run.add_effort(solved)
     if solved.choices is not None:
         run.offer_point(solved.choices)

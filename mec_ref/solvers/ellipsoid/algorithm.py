@@ -6,9 +6,8 @@ import numpy as np
 
 from ...model.energy import assess
 from ...model.feasibility import least_phases
-from ...model.records import PRICE, Floats, Phases, Problem
+from ...model.records import PRICE, Dual, Floats, Phases, Problem
 from ...model.repair import repair
-from ...model.result import Dual
 from ..interface import Run, Settings
 from ..names import CUTS
 from .cuts import around_box, cut_repeatedly

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.compiled import compiled
+from ...jit import compiled
 from ...model.records import Floats, Record, Records
 from ..names import CUTS
 from .dual import dual_function

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...model.compiled import compiled
+from ...jit import compiled
 from ...model.curves import best_frequency, best_rate
 from ...model.energy import run_time
 from ...model.records import Floats, Record, Records

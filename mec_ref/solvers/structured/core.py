@@ -1,6 +1,6 @@
 """The six equations that are left of the Newton system when the users are eliminated."""
 
-from ...model.compiled import compiled
+from ...jit import compiled
 from ...model.records import Record, Records
 from .rows import Tally, follow, weight_of
 from .state import (

@@ -2,7 +2,7 @@
 
 import math
 
-from ...model.compiled import compiled
+from ...jit import compiled
 from ...model.curves import time_value
 from ...model.records import Record
 

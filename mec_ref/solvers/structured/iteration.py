@@ -2,13 +2,13 @@
 
 import math
 
+from ...jit import compiled
 from ...model.bound import lower_bound, proven_gap
-from ...model.compiled import compiled
+from ...model.certificate import INFEASIBLE, MAX_VIOLATION, status_of
 from ...model.energy import assess
 from ...model.feasibility import fits, least_round_trip, split_range
 from ...model.records import Floats, Phases, Record, Records
 from ...model.repair import repair
-from ...model.result import INFEASIBLE, MAX_VIOLATION, status_of
 from .start import select_offloaders, start, stays_local
 from .state import (
     BUDGET,
@@ -124,7 +124,7 @@ def _iterate(
 
 
 @compiled
-def _solve_cell(
+def solve_cell(
     cell: Record,
     users: Records,
     space: Workspace,
@@ -135,6 +135,7 @@ def _solve_cell(
 ) -> None:
     core, point = space.core, space.trial_choices[: len(users)]
     summary.energy_j = summary.violation = summary.gap = math.inf
+    summary.lower_bound_j = summary.lam = summary.psi = summary.steps = 0
     needed = least_round_trip(cell, users, point)
     if not fits(cell, needed):
         summary.status = INFEASIBLE
@@ -147,15 +148,14 @@ def _solve_cell(
         core.t1 = core.t2 = core.t3 = 0.0
         _offer(cell, users, space, choices, prices, summary)
     summary.status = status_of(summary.energy_j, summary.lower_bound_j, summary.violation, tol)
-    summary.lower_bound_j = min(summary.lower_bound_j, summary.energy_j)
 
 
 @compiled
 def solve_cells(
     cells: Records,
     offsets: Records,
-    summaries: Records,
     users: Records,
+    summaries: Records,
     choices: Records,
     prices: Records,
     tol: float,
@@ -166,9 +166,9 @@ def solve_cells(
     trial_prices: Records,
     trace: Floats,
 ) -> None:
-    """Cell n has the users offsets[n] to offsets[n + 1]. The outputs must start as zeros."""
+    """Cell n has the users offsets[n] to offsets[n + 1]. The prices must start as zeros."""
     # Built here, because Numba is slow to take a tuple of arrays from Python.
     space = Workspace(core[0], offloaders, rows, trial_choices, trial_prices, trace)
     for n in range(len(cells)):
         own = slice(offsets[n], offsets[n + 1])
-        _solve_cell(cells[n], users[own], space, choices[own], prices[own], summaries[n], tol)
+        solve_cell(cells[n], users[own], space, choices[own], prices[own], summaries[n], tol)

@@ -5,7 +5,7 @@ magnitude near the optimum. So the elimination is written in sums of positive te
 textbook Schur complement would subtract nearly equal numbers. ``row`` is the user's first row.
 """
 
-from ...model.compiled import compiled
+from ...jit import compiled
 from ...model.records import Record, Records
 from .core import pivot_inverse
 from .derivatives import misses

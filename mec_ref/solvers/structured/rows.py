@@ -1,6 +1,6 @@
 """One inequality's slack and multiplier, through a step."""
 
-from ...model.compiled import compiled
+from ...jit import compiled
 from ...model.records import Record
 
 # For a run of rows: the largest relative fall of a slack and of a multiplier in a full step, and

@@ -2,12 +2,11 @@
 
 import math
 
+from ...jit import compiled
 from ...model.bound import keep_cost, send_cost
-from ...model.compiled import compiled
 from ...model.curves import time_value
 from ...model.feasibility import fastest_finish, split_range, top_upload_time
-from ...model.instance import ROUNDING
-from ...model.records import Record, Records
+from ...model.records import ROUNDING, Record, Records
 from .core import clear_step
 from .derivatives import clear_sums, differentiate
 from .state import (

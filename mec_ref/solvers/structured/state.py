@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.instance import ROUNDING
-from ...model.records import CHOICE, PRICE, Floats, Record, Records, record_type
+from ...model.records import CHOICE, PRICE, ROUNDING, Floats, Record, Records, record_type
 
 # A deadline that leaves less slack than this is stretched, so that there always is an interior.
 LEEWAY = ROUNDING / 10
@@ -65,14 +64,6 @@ CORE = np.dtype(
     ]
 )
 
-SUMMARY = np.dtype(
-    [
-        ("status", np.int64),
-        ("steps", np.int64),
-        *record_type("energy_j lower_bound_j gap violation lam psi").descr,
-    ]
-)
-
 
 class Workspace(NamedTuple):
     core: Record
@@ -83,12 +74,11 @@ class Workspace(NamedTuple):
     trace: Floats  # a row (energy, bound) for each step; empty when no trace is wanted
 
 
-def workspace_arrays(users: int, trace: Floats) -> tuple[Records, ...]:
+def workspace_arrays(users: int) -> tuple[Records, ...]:
     return (
         np.empty(1, CORE),
         np.empty(users, OFFLOADER),
         np.empty(SHARED_ROWS + USER_ROWS * users, ROW),
         np.empty(users, CHOICE),
         np.empty(users, PRICE),
-        trace,
     )

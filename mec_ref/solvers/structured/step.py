@@ -2,7 +2,7 @@
 
 import math
 
-from ...model.compiled import compiled
+from ...jit import compiled
 from ...model.records import Record, Records
 from .core import clear_matrix, clear_step, factorise, refresh, solve_core
 from .derivatives import clear_sums, differentiate, misses

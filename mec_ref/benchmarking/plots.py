@@ -1,0 +1,91 @@
+"""A benchmark run as plots."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..display.figures import draw_trace, finish, panels, solver_style
+from . import statistics
+from .runs import BenchmarkRun
+
+_WIDE = (8.0, 4.6)
+
+
+def _profile(run: BenchmarkRun, group: str) -> Figure:
+    """Dolan and Moré: the share of instances solved within a factor of the fastest solver."""
+    figure, (axes,) = panels(1, size=_WIDE)
+    solvers = run.by_solver(group)
+    best: dict[str, float] = {}
+    for m in (m for runs in solvers.values() for m in runs):
+        best[m.instance] = min(best.get(m.instance, np.inf), m.time_s)
+    ratios = {
+        s: sorted(m.time_s / best[m.instance] for m in runs if m.solved)
+        for s, runs in solvers.items()
+    }
+    end = 2 * max((ratio for own in ratios.values() for ratio in own), default=1)
+    for solver, own in ratios.items():
+        share = 100 * np.arange(len(own) + 1) / len(best)
+        axes.step([1, *own, end], [*share, share[-1]], where="post", **solver_style(solver))
+    axes.set(xscale="log", ylim=(-3, 103))
+    title = f"Performance profile, {'(P)' if group == 'P' else group}, to 1e-6"
+    finish(axes, title, "time ÷ fastest solver's time", "instances solved (%)", beside=True)
+    return figure
+
+
+def _work_precision(run: BenchmarkRun) -> Figure:
+    figure, (axes,) = panels(1, size=_WIDE)
+    errors = 10.0 ** -np.arange(3, 10)
+    for solver, runs in run.by_solver("precision").items():
+        times = [np.median(statistics.time_to_reach(runs, error)) for error in errors]
+        axes.plot(errors, times, marker="o", **solver_style(solver))
+    axes.set(xscale="log", yscale="log", xlim=(2e-3, 5e-10))
+    finish(
+        axes,
+        "Work against precision, P2",
+        "achieved gap and violation (relative)",
+        "median time (s)",
+        beside=True,
+    )
+    return figure
+
+
+def _scaling(run: BenchmarkRun) -> Figure:
+    figure, (axes,) = panels(1, size=_WIDE)
+    for solver, runs in run.by_solver("scaling").items():
+        times, style = statistics.times_by_size(runs), solver_style(solver)
+        if (exponent := statistics.growth_exponent(times)) is not None:
+            style["label"] += f", $K^{{{exponent:.2f}}}$"
+        axes.plot(list(times), list(times.values()), marker="o", **style)
+    axes.set(xscale="log", yscale="log")
+    finish(axes, "Time against cell size, P2, to 1e-6", "users, K", "median time (s)", beside=True)
+    return figure
+
+
+def _traces(run: BenchmarkRun, group: str) -> Figure:
+    figure, (axes,) = panels(1, size=_WIDE)
+    for solver, runs in run.by_solver(group).items():
+        for m in runs:
+            if m.trace and (group == "P2" or " + " in solver):
+                draw_trace(axes, solver, m.trace)
+    title, steps = (
+        ("P2", "iterations") if group == "P2" else ("(P) by the descents", "outer iterations")
+    )
+    finish(
+        axes, f"Convergence on one instance: {title}", steps, "proven gap (relative)", beside=True
+    )
+    return figure
+
+
+def plots(run: BenchmarkRun) -> Iterator[tuple[str, Figure]]:
+    """Each plot for which the run has data, with a name for its file."""
+    solved = {m.group for m in run.measurements if m.solved}
+    if "scaling" in solved:
+        yield "scaling", _scaling(run)
+    if "precision" in solved:
+        yield "work-precision", _work_precision(run)
+    for group in ("P2", "P"):
+        if group in solved:
+            yield f"profile-{group}", _profile(run, group)
+        if any(m.trace for m in run.measurements if m.group == group):
+            yield f"convergence-{group}", _traces(run, group)

@@ -1,0 +1,98 @@
+"""pytest-benchmark's JSON, as our suite fills it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, located
+from ..files import PathLike, read_bytes
+from ..formats.json_text import parse_document
+from ..inputs import values
+
+FORMAT = "mec-ref/benchmark/1"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One solver on one instance. Times are for one instance, and infinite if it is unsolved."""
+
+    group: str
+    solver: str
+    instance: str
+    users: int
+    tol: float
+    time_s: float
+    own_time_s: float | None
+    noise: float  # the interquartile range of the rounds, as a share of their median
+    truthful: bool | None
+    error: float | None
+    iterations: float | None
+    trace: list[list[float]]
+
+    @property
+    def solved(self) -> bool:
+        return self.time_s < math.inf
+
+
+@dataclass(frozen=True)
+class BenchmarkRun:
+    measurements: list[Measurement]
+    machine: str
+
+    def by_solver(self, group: str) -> dict[str, list[Measurement]]:
+        solvers: dict[str, list[Measurement]] = {}
+        for measurement in self.measurements:
+            if measurement.group == group:
+                solvers.setdefault(measurement.solver, []).append(measurement)
+        return solvers
+
+
+def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
+    values.require_format(info["format"], FORMAT)
+    gap, violation, own_time_s, iterations = (
+        None if info[key] is None else values.non_negative(key, info[key])
+        for key in ("gap", "violation", "own_time_s", "iterations")
+    )
+    median, solved = values.positive("median", stats["median"]), info["solved"] is True
+    return Measurement(
+        group=str(info["group"]),
+        solver=str(info["solver"]),
+        instance=str(info["instance"]),
+        users=values.whole("users", info["users"]),
+        tol=values.positive("tol", info["tol"]),
+        time_s=median / values.whole("count", info.get("count", 1)) if solved else math.inf,
+        own_time_s=own_time_s if solved else None,
+        noise=values.non_negative("iqr", stats["iqr"]) / median,
+        truthful=None if info["truthful"] is None else info["truthful"] is True,
+        error=None if gap is None or violation is None else max(gap, violation),
+        iterations=iterations,
+        trace=[
+            [values.finite("trace", point[n]) for n in range(3)] for point in info.get("trace", ())
+        ],
+    )
+
+
+def _machine(info: dict[str, Any]) -> str:
+    versions = ", ".join(
+        f"{name} {version}" for name, version in sorted(info.get("versions", {}).items())
+    )
+    cpu = info.get("cpu", {}).get("brand_raw", "an unknown CPU")
+    return f"{cpu}, {info.get('cores', '?')} cores; Python {info.get('python_version')}, {versions}"
+
+
+def read_benchmarks(path: PathLike) -> BenchmarkRun:
+    with located(path):
+        data = parse_document(read_bytes(path))
+        try:
+            measurements = []
+            for n, entry in enumerate(data["benchmarks"]):
+                if "format" in entry["extra_info"]:  # a run may hold other people's benchmarks too
+                    with located(f"benchmarks[{n}]"):
+                        measurements.append(_measurement(entry["extra_info"], entry["stats"]))
+            machine = _machine(data["machine_info"])
+        except (LookupError, TypeError, AttributeError) as error:
+            lacks = f": it lacks {error}" if isinstance(error, KeyError) else ""
+            raise InputError(f"is not the JSON of mec-ref bench{lacks}") from None
+        if not measurements:
+            raise InputError("holds no timed benchmark of mec_ref's suite")
+    return BenchmarkRun(measurements, machine)

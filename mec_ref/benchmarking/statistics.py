@@ -1,0 +1,92 @@
+"""The figures behind the benchmark tables and plots."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .runs import Measurement
+
+# Small beside the fastest solver, so that microseconds still count. The usual 10 s would hide all.
+SHIFT_S = 1e-5
+# An unsolved instance counts as this long, which is above every time limit of the suite.
+PENALTY_S = 30.0
+# Between two runs of the same code, times drift by about this much on a shared machine.
+DRIFT = 0.1
+
+
+def shifted_geometric_mean(times_s: Sequence[float]) -> float:
+    return float(np.exp(np.log(np.minimum(times_s, PENALTY_S) + SHIFT_S).mean()) - SHIFT_S)
+
+
+def median(figures: Sequence[float | None]) -> float | None:
+    """Of the figures that are known and finite."""
+    known = [figure for figure in figures if figure is not None and math.isfinite(figure)]
+    return float(np.median(known)) if known else None
+
+
+def _key(measurement: Measurement) -> tuple[str, float | None]:
+    return measurement.instance, measurement.tol if measurement.group == "precision" else None
+
+
+def paired(
+    ours: Sequence[Measurement], theirs: Sequence[Measurement]
+) -> list[tuple[Measurement, Measurement]]:
+    by_key = {_key(measurement): measurement for measurement in theirs}
+    return [(one, by_key[_key(one)]) for one in ours if _key(one) in by_key]
+
+
+def time_ratio(ours: Sequence[Measurement], theirs: Sequence[Measurement]) -> float | None:
+    """The median ratio, over the instances that both solved."""
+    return median([a.time_s / b.time_s for a, b in paired(ours, theirs) if b.solved])
+
+
+def time_to_reach(measurements: Sequence[Measurement], error: float) -> list[float]:
+    """For each instance, the fastest run that was this accurate, whatever it was asked for."""
+    best = dict.fromkeys((m.instance for m in measurements), math.inf)
+    for m in measurements:
+        if m.error is not None and m.error <= error:
+            best[m.instance] = min(best[m.instance], m.time_s)
+    return list(best.values())
+
+
+def times_by_size(measurements: Sequence[Measurement]) -> dict[int, float]:
+    """The median time at each K where most instances were solved."""
+    sizes = sorted({m.users for m in measurements})
+    medians = {k: float(np.median([m.time_s for m in measurements if m.users == k])) for k in sizes}
+    return {k: time for k, time in medians.items() if time < math.inf}
+
+
+def growth_exponent(times: dict[int, float]) -> float | None:
+    """p in time ∝ K^p, over the upper half of the sizes, where fixed costs have faded."""
+    upper = list(times.items())[min(len(times) // 2, max(len(times) - 2, 0)) :]
+    return float(stats.linregress(*np.log(upper).T).slope) if len(upper) > 1 else None
+
+
+class Change(NamedTuple):
+    ratio: float | None
+    noise: float
+    solved_before: int
+    solved_after: int
+
+    @property
+    def is_real(self) -> bool:
+        beyond = self.ratio is not None and abs(math.log(self.ratio)) > self.noise
+        return beyond or self.solved_before != self.solved_after
+
+
+def change(before: Sequence[Measurement], after: Sequence[Measurement]) -> Change:
+    """Noise is the largest of the drift, the rounds' spread, and a 99% interval over instances.
+
+    One instance gives no interval, so there only a doubling or halving counts.
+    """
+    pairs = paired(before, after)
+    counts = sum(old.solved for old, _ in pairs), sum(new.solved for _, new in pairs)
+    if not (both := [(old, new) for old, new in pairs if old.solved and new.solved]):
+        return Change(None, DRIFT, *counts)
+    logs = np.log([new.time_s / old.time_s for old, new in both])
+    spread = float(np.median([old.noise + new.noise for old, new in both]))
+    interval = stats.t.ppf(0.995, len(logs) - 1) * stats.sem(logs) if len(logs) > 1 else math.log(2)
+    return Change(float(np.exp(logs.mean())), max(DRIFT, spread, float(interval)), *counts)

@@ -1,0 +1,26 @@
+"""mec-ref starter"""
+
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import make_folder
+from ..runners.command import join_command
+
+_FILES = {"python": "my_solver.py", "matlab": "my_solver.m"}
+
+
+def run(arguments: Namespace) -> int:
+    name = _FILES[arguments.language]
+    source = (Path(__file__).parent.parent / "starters" / name).read_bytes()
+    target = make_folder(arguments.folder) / name
+    try:
+        with target.open("xb") as file:
+            file.write(source)
+    except FileExistsError:
+        raise InputError(f"{target}: exists already, and is left as it is") from None
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror}") from None
+    print(f"Wrote {target}. Edit it, and check it with")
+    print(" ", join_command(["mec-ref", "validate", target.as_posix(), "--problem", "P2"]))
+    return 0

@@ -1,0 +1,1 @@
+"""Private: every method on one instance, side by side."""

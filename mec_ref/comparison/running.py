@@ -1,0 +1,108 @@
+"""Every method on one instance."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+from ..display.tables import html, render
+from ..errors import MissingSolver
+from ..inputs import values
+from ..instances.single import Instance, require_instance
+from ..results.single import Result
+from ..solvers import names
+from ..solvers.interface import DEFAULT_START
+from ..solvers.request import checked_options, checked_request
+from ..solvers.single import solve_or_fail
+from .table import comparison_columns, comparison_table
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Sequence[Result]):
+    """The ``results`` of `compare`, the structured solver's first. It prints as a table."""
+
+    results: tuple[Result, ...]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
+        return self.results[index]
+
+    def __repr__(self) -> str:
+        return render(comparison_table(self.results))
+
+    def _repr_html_(self) -> str:
+        return html(comparison_table(self.results))
+
+    def to_columns(self) -> dict[str, list[Any]]:
+        """The table as ``pandas.DataFrame`` takes it."""
+        return comparison_columns(self.results)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each method's time and accuracy on Matplotlib axes, new by default; return them."""
+        from .plot import plot_times
+
+        return plot_times(self.results, ax)
+
+
+def is_missing(method: str) -> bool:
+    """Raises InputError for a method that could never run."""
+    try:
+        names.solver_named(method)
+    except MissingSolver:
+        return True
+    return False
+
+
+def contenders(instance: Instance, methods: Sequence[str]) -> list[tuple[str, str | None]]:
+    """The structured solver comes first, as the reference."""
+    chosen = list(dict.fromkeys(["structured", *methods]))
+    if instance.offloaded_bits is None:
+        return list(names.pairs(chosen))
+    return [(method, None) for method in chosen]
+
+
+def run_each(
+    instance: Instance, methods: Sequence[str], tol: float | None, trace: bool, **options: Any
+) -> Iterator[Result]:
+    """A bad request is refused at once; the solves wait until they are asked for."""
+    checked_options(len(instance.users), **options)
+    for method in methods:
+        checked_request(method, None, tol, "partial")
+        is_missing(method)
+
+    def run(method: str, outer: str | None) -> Result:
+        result = solve_or_fail(instance, method, outer, tol, **options)
+        if result.setup_time_s > 1e-3 and result.solve_time_s < 0.2:
+            # A first call also warms caches in ways that no timer separates, so time a second.
+            first, result = result, solve_or_fail(instance, method, outer, tol, **options)
+            result.setup_time_s += first.setup_time_s
+        if trace and result.energy_j is not None:  # tracing costs time, so it gets a run of its own
+            result.trace = solve_or_fail(instance, method, outer, tol, trace=True, **options).trace
+        return result
+
+    return (run(*pair) for pair in contenders(instance, methods))
+
+
+def compare(
+    instance: Instance,
+    methods: Sequence[str] | None = None,
+    *,
+    tol: float | None = None,
+    cut: str = "deep",
+    start: float | Sequence[float] = DEFAULT_START,
+    time_limit_s: float | None = 30.0,
+) -> Comparison:
+    """Solve one instance with each method, and for (P) under each outer method.
+
+    ``methods`` are the five built in by default, and ``structured`` is always among them. The other
+    arguments are those of `solve`.
+    """
+    require_instance(instance)
+    chosen = list(names.METHODS) if methods is None else values.as_list("methods", methods)
+    options = {"cut": cut, "start": start, "time_limit_s": time_limit_s}
+    return Comparison(tuple(run_each(instance, chosen, tol, False, **options)))

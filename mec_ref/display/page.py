@@ -1,0 +1,47 @@
+"""Tables and plots on one self-contained HTML page, and plots as files."""
+
+import base64
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ..files import write_file
+from .figures import image, save, solver_colour
+from .tables import Table, is_figures
+
+
+class Image(NamedTuple):
+    title: str
+    png: bytes
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+def rendered(plots: Iterable[tuple[str, Figure]], folder: Path | None) -> list[Image]:
+    """Each plot's title and PNG. With a folder, each is also saved there as PNG and PDF."""
+    images = []
+    for name, figure in plots:
+        png = image(figure, "png")
+        images.append(Image(figure.get_suptitle() or figure.axes[0].get_title(), png))
+        if folder:
+            write_file(folder / f"{name}.png", png)
+            save(figure, folder / f"{name}.pdf")
+    return images
+
+
+def page(title: str, parts: Iterable[Table | Image | Heading | str]) -> str:
+    """Tables, images, headings and paragraphs, in their order."""
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    template: jinja2.Template = jinja2.Template(source, autoescape=True)
+    return template.render(
+        title=title,
+        parts=[(type(part).__name__, part) for part in parts if part],
+        base64=lambda png: base64.b64encode(png).decode(),
+        is_figures=is_figures,
+        colour=solver_colour,
+    )

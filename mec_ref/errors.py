@@ -1,0 +1,77 @@
+"""What the package raises and warns of."""
+
+import difflib
+import importlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class MecRefError(Exception):
+    """The base of every error that mec_ref raises on purpose."""
+
+
+class InputError(MecRefError, ValueError):
+    """Bad input. The message names the place and the cause."""
+
+
+class MissingSolver(InputError):
+    """A method's backend is not installed. The message says how to get it."""
+
+
+class ProofError(MecRefError):
+    """A saved result does not prove what it says."""
+
+
+class InputWarning(UserWarning):
+    """Input is legal, but may not be what was meant: a slip of units, say."""
+
+
+@contextmanager
+def located(place: object, separator: str = ": ") -> Iterator[None]:
+    """Put ``place`` in front of the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{separator}{error}") from None
+
+
+def brief(value: object) -> str:
+    """A user's value, short enough for a one-line message."""
+    try:
+        text = " ".join(repr(value).split())
+    except ValueError:  # Python refuses to print very long integers
+        return "a huge integer"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def describe(error: BaseException) -> str:
+    """Somebody else's exception, on one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300]
+
+
+def likely_name(name: object, known: Collection[str], cutoff: float = 0.6) -> str | None:
+    text = name.strip().lower()[:100] if isinstance(name, str) else ""
+    close = difflib.get_close_matches(text, known, n=1, cutoff=cutoff)
+    return close[0] if close else None
+
+
+def require_known(name: object, known: Collection[str], kind: str) -> None:
+    if isinstance(name, str) and name in known:
+        return
+    likely = likely_name(name, known)
+    hint = f"did you mean {likely!r}?" if likely else f"choose from {', '.join(known)}"
+    raise InputError(f"unknown {kind} {brief(name)}; {hint}")
+
+
+def how_to_get(extra: str) -> str:
+    return f'the {extra!r} extra: run  pip install ".[{extra}]"  in the mec_ref sources'
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        if error.name != module:  # a broken install is not a missing one
+            raise
+        raise MecRefError(f"this needs {how_to_get(extra)}") from None

@@ -1,0 +1,145 @@
+"""A table whose columns are found by their headings."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...errors import InputError, brief, likely_name
+from .cells import Cell, counts_up, is_label, is_number, key_of, parse_numbers
+from .grid import Grid, Row, Sheet, Text, lines_text
+
+_HEADER_SEARCH_ROWS = 100
+TOTALS = ("total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median")
+
+
+class Table(NamedTuple):
+    """``columns`` has the known ones by their names, and the others by their headings."""
+
+    columns: dict[str, list[Cell]]
+    delimiter: str
+    skipped: list[str]
+
+    def numbers(self, names: Sequence[str]) -> dict[str, list[float]]:
+        cells = [cell for name in names for cell in self.columns[name]]
+        flat, height = parse_numbers(cells, self.delimiter), len(cells) // len(names)
+        return {name: flat[n * height : (n + 1) * height] for n, name in enumerate(names)}
+
+
+def _headers(grid: Grid) -> list[Row]:
+    """The first rows, and then the comments above any number, as NumPy and MATLAB write headings."""
+    rows = [row for row in grid.rows if any(row.cells)][:_HEADER_SEARCH_ROWS]
+    data_at = next((row.line for row in rows if any(map(is_number, row.cells))), 0)
+    comments = [row for row in grid.comments if row.line < data_at and row.cells][::-1]
+    for row in comments:  # "columns: x y z"
+        if ":" in row.cells[0]:
+            rest = row.cells[0].rpartition(":")[2].strip()
+            row.cells[:1] = [rest] * bool(rest)
+    # Split at spaces, a title that names the columns could pass for the header.
+    marks = ",;" * (grid.delimiter == " ")
+    return [row for row in rows + comments if not any(mark in "".join(row.cells) for mark in marks)]
+
+
+def find_table(
+    source: Text | Sheet, spellings: Mapping[str, Sequence[str]], needs: Sequence[Sequence[str]]
+) -> Table:
+    """The columns under the first header that has one of the ``needs`` in full, and fits its rows."""
+    names = {key_of(word): name for name, words in spellings.items() for word in (name, *words)}
+    nearest: list[str] = []
+    refusal = None
+    for delimiter in source.delimiters():
+        try:
+            grid = source.split(delimiter)
+        except InputError as error:
+            refusal = refusal or error
+            continue
+        for header in _headers(grid):
+            found = [names.get(key_of(cell)) for cell in header.cells]
+            if any(set(need) <= set(found) for need in needs):
+                try:
+                    return _table(grid, header, found)
+                except InputError as error:
+                    refusal = refusal or error
+            if sum(map(bool, found)) > sum(key_of(cell) in names for cell in nearest):
+                nearest = header.cells
+        if refusal:
+            break
+    raise refusal or _no_header(nearest, names, needs)
+
+
+def _no_header(
+    nearest: list[str], names: dict[str, str], needs: Sequence[Sequence[str]]
+) -> InputError:
+    present = {names.get(key_of(cell)) for cell in nearest}
+    strange = (
+        (cell, likely_name(key_of(cell), names)) for cell in nearest if key_of(cell) not in names
+    )
+    hint = next((f"; is {brief(cell)} meant as {names[key]}?" for cell, key in strange if key), "")
+    if begun := [need for need in needs if present & set(need)]:
+        missing = min(([name for name in need if name not in present] for need in begun), key=len)
+        return InputError(f"has no column {', '.join(missing)}{hint}")
+    wanted = " or ".join(", ".join(need) for need in needs)
+    return InputError(f"has no header row with the columns {wanted}{hint}")
+
+
+def _without_footer(rows: list[Row], delimiter: str) -> tuple[list[Row], list[Row]]:
+    """A footer is prose without numbers: after a gap, with a colon, or not split into cells."""
+    last = max(
+        (
+            n
+            for n, row in enumerate(rows)
+            if any(map(is_number, row.cells)) and not _is_prose(row, delimiter)
+        ),
+        default=len(rows),
+    )
+    after_gap = False
+    for n, row in enumerate(rows[last + 1 :], last + 1):
+        after_gap |= not any(row.cells)
+        is_apart = after_gap or ":" in row.cells[0] or len(row.cells) == 1
+        if any(row.cells) and is_apart and _is_prose(row, delimiter):
+            return rows[:n], rows[n:]
+    return rows, []
+
+
+def _is_prose(row: Row, delimiter: str) -> bool:
+    words = [cell for cell in row.cells if cell]
+    if delimiter == " ":
+        return len(words) > 1 and not any(map(is_number, words)) and is_label(words[0])
+    return len(words) == 1 and is_label(words[0]) and " " in words[0]
+
+
+def _has_row_names(rows: list[Row], width: int, delimiter: str) -> bool:
+    """R and pandas write a first column that has no heading."""
+    if any(len(row.cells) != width + 1 for row in rows):
+        return False
+    firsts = [row.cells[0] for row in rows]
+    is_index = delimiter == " " and len(rows) > 1 and counts_up(firsts)
+    return is_index or all(row.is_quoted and row.cells[-1] for row in rows)
+
+
+def _table(grid: Grid, header: Row, found: list[str | None]) -> Table:
+    above = [row for row in grid.rows if row.line < header.line]
+    below, footer = _without_footer([r for r in grid.rows if r.line > header.line], grid.delimiter)
+    # Files that were joined repeat their header.
+    rows = [row for row in below if any(row.cells) and row.cells != header.cells]
+    if not rows:
+        raise InputError(f"line {header.line}: the header has no rows under it")
+    for row in rows:
+        if (label := key_of(row.cells[0])) in TOTALS:
+            raise InputError(f"line {row.line}: is a {label}, not data; remove it")
+    skipped = lines_text("a title", above) + lines_text("a footer", footer)
+    skipped += lines_text("comments", [row for row in grid.comments if row.line != header.line])
+    if _has_row_names(rows, len(found), grid.delimiter):
+        rows, skipped = [row._replace(cells=row.cells[1:]) for row in rows], [*skipped, "row names"]
+    # Spaces leave no trace of an empty cell, and a comment may hold other words than headings.
+    is_exact = grid.delimiter == " " or header in grid.comments
+    for row in rows:
+        if any(row.cells[len(found) :]) or (is_exact and len(row.cells) < len(found)):
+            raise InputError(
+                f"line {row.line}: has {len(row.cells)} cells under {len(found)} headings"
+            )
+    columns: dict[str, list[Cell]] = {}
+    for n, (name, heading) in enumerate(zip(found, header.cells, strict=True)):
+        if name and name in columns:
+            raise InputError(f"line {header.line}: the column {name} is repeated")
+        texts = ((row.line, row.cells[n] if n < len(row.cells) else "") for row in rows)
+        columns[name or heading] = [Cell(line, heading, text) for line, text in texts]
+    return Table(columns, grid.delimiter, skipped)

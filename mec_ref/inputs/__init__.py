@@ -1,0 +1,1 @@
+"""Private: checks of the numbers, keys and units that people type."""

@@ -1,0 +1,1 @@
+"""Private: instances, one or a batch, checked and stored as columns."""

@@ -1,0 +1,273 @@
+"""One cell's offloading problem, in SI units."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError, brief, located
+from ..inputs import values
+from ..inputs.unit_slips import crossed_frequencies, warn_of_unit_slips
+from ..model.records import CELL, USER, Floats, Problem, Problems, as_batch, derive
+from .fields import (
+    FORMAT,
+    MAX_USERS,
+    SERVER_KEYS,
+    SERVER_RULES,
+    SHARED_KEYS,
+    SHARED_RULES,
+    USER_KEYS,
+    USER_RULES,
+    Rules,
+)
+
+
+def _check(owner: object, rules: Rules) -> None:
+    for name, rule in rules.items():
+        object.__setattr__(owner, name, rule(name, getattr(owner, name)))
+
+
+def _check_device(device: "User | Server", rules: Rules) -> None:
+    _check(device, rules)
+    if device.f_min_hz > device.f_max_hz:
+        raise InputError(crossed_frequencies("", device.f_min_hz, device.f_max_hz))
+
+
+@dataclass(frozen=True, kw_only=True)
+class User:
+    """A device and its task. The two noise values are the radio constants a and b."""
+
+    bits: float
+    cycles_per_bit: float
+    kappa: float
+    f_min_hz: float
+    f_max_hz: float
+    max_power_w: float | None
+    uplink_noise_w: float
+    downlink_noise_w: float
+
+    def __post_init__(self) -> None:
+        _check_device(self, USER_RULES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Server:
+    """The edge server. ``f_min_hz`` is a floor for each user, ``f_max_hz`` a budget for all."""
+
+    kappa: float
+    cycles_per_bit: float
+    f_min_hz: float
+    f_max_hz: float
+    max_power_w: float | None
+
+    def __post_init__(self) -> None:
+        _check_device(self, SERVER_RULES)
+
+
+class Users(tuple[User, ...]):
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Floats:
+        if name not in USER_KEYS:
+            raise AttributeError(f"users have no field {name!r}; they have {', '.join(USER_KEYS)}")
+        return np.array([_number(getattr(user, name)) for user in self])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *USER_KEYS]
+
+
+def _number(value: float | None) -> float:
+    return math.inf if value is None else value
+
+
+def _row(device: User | Server) -> Iterable[float]:
+    keys = USER_KEYS if isinstance(device, User) else SERVER_KEYS
+    return [_number(getattr(device, key)) for key in keys]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Instance:
+    """Problem (P), or P2 when ``offloaded_bits`` is given. Vary it with `dataclasses.replace`.
+
+    ``users`` is a tuple of `User` that also gives each field as an array: ``instance.users.bits``.
+    In those arrays an absent power limit is ``inf``.
+    """
+
+    deadline_s: float
+    server_weight: float
+    bandwidth_hz: float
+    uplink_efficiency: float
+    result_ratio: float
+    server: Server
+    users: Sequence[User]
+    offloaded_bits: Sequence[float] | None = None
+    name: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        _check(
+            self, SHARED_RULES | {"users": _checked_users, "offloaded_bits": self._checked_split}
+        )
+        if not isinstance(self.name, str):
+            raise InputError(f"name: must be text, not {brief(self.name)}")
+        if not isinstance(self.server, Server):
+            raise InputError(f"server: must be a Server, not {brief(self.server)}")
+        self._require_minimiser()
+        vars(self)["_problem"] = self._as_records()
+
+    def _checked_split(self, name: str, split: object) -> tuple[float, ...] | None:
+        if values.is_absent(split):
+            return None
+        entries = values.as_list(name, split)
+        if len(entries) != len(self.users):
+            raise InputError(f"{name}: has {len(entries)} entries for {len(self.users)} users")
+        sizes = tuple(values.non_negative(f"{name}[{i}]", bits) for i, bits in enumerate(entries))
+        for i, (bits, user) in enumerate(zip(sizes, self.users, strict=True)):
+            if bits > user.bits:
+                raise InputError(f"{name}[{i}]: {bits!r} is more than the user's {user.bits!r}")
+        return sizes
+
+    def _require_minimiser(self) -> None:
+        why = "or transmission is free at any speed and no minimiser need exist"
+        if self.server_weight == 0 and self.server.max_power_w is None:
+            raise InputError(f"server.max_power_w: server_weight 0 needs this limit, {why}")
+        if self.server_weight == 1 and any(user.max_power_w is None for user in self.users):
+            raise InputError(f"users.max_power_w: server_weight 1 needs this limit, {why}")
+
+    def _as_records(self) -> Problem:
+        split = self.offloaded_bits
+        shared = (getattr(self, key) for key in SHARED_KEYS)
+        cells = np.array([(*shared, *_row(self.server), bool(split), 0, 0, 0)], float).view(CELL)[0]
+        ranges = zip(split, split, strict=True) if split else ((0, u.bits) for u in self.users)
+        rows = [(*_row(user), *ends, 0) for user, ends in zip(self.users, ranges, strict=True)]
+        users = np.array(rows, float).view(USER)[:, 0]
+        derive(cells, users, len(users))
+        return Problem(cells[0], users)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Read the JSON form. Raises `InputError`, and warns of likely slips of units."""
+        if isinstance(data, Mapping):
+            values.require_format(data.get("format", FORMAT), FORMAT)
+        given = values.keyed(
+            data, [*SHARED_KEYS, "server", "users"], ["format", "offloaded_bits", "name"]
+        )
+        given.pop("format", None)
+        if values.is_absent(given.get("name")):
+            given["name"] = ""
+        given["server"] = _part(Server, SERVER_KEYS, "server", given["server"])
+        given["users"] = [
+            _part(User, USER_KEYS, f"users[{i}]", user)
+            for i, user in enumerate(_counted(_user_records(given["users"])))
+        ]
+        instance = cls(**given)
+        warn_of_unit_slips(slip_columns(as_batch(as_problem(instance))))
+        return instance
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        data: dict[str, Any] = {"format": FORMAT} | ({"name": self.name} if self.name else {})
+        data |= {key: getattr(self, key) for key in SHARED_KEYS}
+        data |= {"server": dict(vars(self.server)), "users": [dict(vars(u)) for u in self.users]}
+        if self.offloaded_bits is not None:
+            data["offloaded_bits"] = list(self.offloaded_bits)
+        return data
+
+
+def _part(kind: type, keys: Sequence[str], place: str, data: object) -> object:
+    with located(place):
+        given = values.keyed(data, keys)
+    with located(place, "."):
+        return kind(**given)
+
+
+def _user_records(users: object) -> list[Any]:
+    """One record a user, also from one record whose fields are vectors."""
+    if not isinstance(users, Mapping):
+        return values.as_list("users", users)
+    columns = {key: values.as_list(f"users.{key}", users[key]) or [None] for key in users}
+    count = max(map(len, columns.values()), default=1)
+    for key, column in columns.items():
+        if len(column) not in (1, count):
+            raise InputError(f"users.{key}: has {len(column)} entries for {count} users")
+    return [{key: column[i % len(column)] for key, column in columns.items()} for i in range(count)]
+
+
+def _counted(users: list[Any]) -> list[Any]:
+    if not users:
+        raise InputError("users: there must be at least one")
+    if len(users) > MAX_USERS:
+        raise InputError(
+            f"users: {len(users):,} is past the limit of {MAX_USERS:,}; split the cell"
+        )
+    return users
+
+
+def _checked_users(name: str, users: object) -> Users:
+    entries = _counted(values.as_list(name, users))
+    if not all(isinstance(user, User) for user in entries):
+        raise InputError(f"{name}: must hold User objects; Instance.from_dict reads dictionaries")
+    return Users(entries)
+
+
+def require_instance(value: object, name: str = "instance") -> None:
+    if not isinstance(value, Instance):
+        hint = "use Instance.from_dict for a dictionary and load for a file"
+        raise InputError(f"{name}: must be an Instance, not a {type(value).__name__}; {hint}")
+
+
+def as_problem(instance: Instance) -> Problem:
+    """The instance's own records, which must not be changed."""
+    problem: Problem = vars(instance)["_problem"]
+    return problem
+
+
+def _unchecked(kind: type, keys: Sequence[str], row: Iterable[object]) -> Any:
+    made: Any = object.__new__(kind)
+    vars(made).update(zip(keys, row, strict=False))
+    if vars(made).get("max_power_w") == math.inf:
+        vars(made)["max_power_w"] = None
+    return made
+
+
+def view_of(problem: Problem, name: str) -> Instance:
+    """The instance whose records these are. They must have been checked."""
+    cell = problem.cell.item()
+    instance: Instance = _unchecked(Instance, SHARED_KEYS, cell)
+    split = problem.users["least_bits"]
+    vars(instance).update(
+        server=_unchecked(Server, SERVER_KEYS, cell[len(SHARED_KEYS) :]),
+        users=Users(_unchecked(User, USER_KEYS, row) for row in problem.users.tolist()),
+        offloaded_bits=tuple(split.tolist()) if problem.cell["has_split"] else None,
+        name=name,
+        _problem=problem,
+    )
+    return instance
+
+
+def slip_columns(problems: Problems) -> dict[str, Floats]:
+    """What ``warn_of_unit_slips`` looks at."""
+    cells, offsets, users = problems
+    largest = {key: np.maximum.reduceat(users[key], offsets[:-1]) for key in ("bits", "kappa")}
+    return {
+        **{key: cells[key] for key in SHARED_KEYS},
+        **{f"server.{key}": cells[key] for key in SERVER_KEYS},
+        **{f"users.{key}": users[key] for key in SERVER_KEYS},
+        "users.bits": largest["bits"],
+        "kappa": np.maximum(largest["kappa"], cells["kappa"]),
+    }
+
+
+def with_users(instance: Instance, **changes: Any) -> Instance:
+    """The instance with the same change made to every user."""
+    return replace(instance, users=[replace(user, **changes) for user in instance.users])
+
+
+def with_server(instance: Instance, **changes: Any) -> Instance:
+    return replace(instance, server=replace(instance.server, **changes))
+
+
+def without_power_limits(instance: Instance) -> Instance:
+    """(P) as the paper prints it."""
+    return with_server(with_users(instance, max_power_w=None), max_power_w=None)

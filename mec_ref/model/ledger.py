@@ -1,0 +1,64 @@
+"""What an allocation spends: each user's powers, energies and time, and the phase lengths."""
+
+import numpy as np
+
+from ..jit import compiled
+from .energy import Energies, energies, finish_time, powers, run_time
+from .records import Floats, Integers, Problem, Problems, Records, as_batch, record_type
+
+ENERGY_NAMES = Energies._fields
+LEDGER = record_type(
+    "uplink_power_w downlink_power_w uplink_energy_j local_energy_j server_energy_j"
+    " downlink_energy_j finish_time_s"
+)
+
+
+@compiled
+def _fill(
+    cells: Records,
+    offsets: Integers,
+    users: Records,
+    choices: Records,
+    ledger: Records,
+    phases: Floats,
+) -> None:
+    for n in range(len(cells)):
+        cell, t1, t2, t3 = cells[n], 0.0, 0.0, 0.0
+        for i in range(offsets[n], offsets[n + 1]):
+            user, choice, entry = users[i], choices[i], ledger[i]
+            entry.uplink_power_w, entry.downlink_power_w = p_up, p_down = powers(cell, user, choice)
+            spent = energies(cell, user, choice, p_up, p_down)
+            entry.uplink_energy_j, entry.local_energy_j = spent.uplink, spent.local
+            entry.server_energy_j, entry.downlink_energy_j = spent.server, spent.downlink
+            entry.finish_time_s = finish_time(user, choice)
+            served = run_time(cell.cycles_per_bit * choice.offloaded_bits, choice.server_freq_hz)
+            t1, t2 = max(t1, choice.uplink_time_s), max(t2, served)
+            t3 = max(t3, choice.downlink_time_s)
+        phases[n, 0], phases[n, 1], phases[n, 2] = t1, t2, t3
+
+
+def ledgers(problems: Problems, choices: Records) -> tuple[Records, Floats]:
+    """An entry for each user, and a row (T1, T2, T3) for each instance."""
+    ledger, phases = np.empty(len(choices), LEDGER), np.empty((len(problems.cells), 3))
+    _fill(*problems, choices, ledger, phases)
+    return ledger, phases
+
+
+def _columns(problem: Problem, choices: Records, names: list[str]) -> Floats:
+    ledger, _ = ledgers(as_batch(problem), choices)
+    return np.column_stack([ledger[name] for name in names])
+
+
+def power_table(problem: Problem, choices: Records) -> Floats:
+    """A row (p_up, p_down) for each user."""
+    return _columns(problem, choices, ["uplink_power_w", "downlink_power_w"])
+
+
+def energy_table(problem: Problem, choices: Records) -> Floats:
+    """A row of the four unweighted energies for each user, in the order of ENERGY_NAMES."""
+    return _columns(problem, choices, [f"{name}_energy_j" for name in ENERGY_NAMES])
+
+
+def energy_weights(problem: Problem) -> Floats:
+    w = problem.cell["server_weight"]
+    return np.array([1 - w, 1 - w, w, w])

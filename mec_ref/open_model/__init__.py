@@ -1,0 +1,1 @@
+"""Private: the convex form as users may change it, in SI units."""

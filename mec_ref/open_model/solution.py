@@ -1,0 +1,66 @@
+"""What a solve of the open model returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..display.tables import Table, html, number, plain_text
+from ..results.allocation import Allocation
+
+
+@dataclass(frozen=True)
+class ModelSolution:
+    """The outcome of `CvxpyModel.solve`. Figures that a status does not have are None.
+
+    If ``proven`` is true, ``status`` is ours, as in `Result`. Otherwise it is CVXPY's word for what
+    ``solver`` reported, and no more: our bound holds for the unchanged problem only.
+
+    ``energy_j`` and ``objective_value`` are recomputed from the allocation. ``optimum_j`` is the
+    proven optimum of the unchanged problem. ``violations`` has the largest relative violation of
+    each limit, and of each of your constraints as ``constraints[0]`` and so on. ``multipliers`` has
+    the same keys, and says how much the objective improves for one SI unit more room; for your
+    constraints it is CVXPY's ``dual_value``, which is set too.
+    """
+
+    status: str
+    proven: bool
+    solver: str
+    optimum_j: float | None = None
+    energy_j: float | None = None
+    objective_value: float | None = None
+    allocation: Allocation | None = None
+    violations: dict[str, float] = field(default_factory=dict)
+    multipliers: dict[str, Any] = field(default_factory=dict)
+    reason: str = ""
+
+    @property
+    def violation(self) -> float | None:
+        """The largest of ``violations``."""
+        return max(self.violations.values(), default=None)
+
+    @property
+    def price_of_change_j(self) -> float | None:
+        """``energy_j`` less ``optimum_j``."""
+        if self.energy_j is None or self.optimum_j is None:
+            return None
+        return self.energy_j - self.optimum_j
+
+    def _parts(self) -> list[Table | str]:
+        source = "proven" if self.proven else f"as {self.solver} reports; not proven"
+        head = f"{self.status} ({source}){': ' if self.reason else ''}{self.reason}\n"
+        figures = {
+            "objective": self.objective_value,
+            "energy, J": self.energy_j,
+            "unchanged optimum, J": self.optimum_j,
+            "price of the change, J": self.price_of_change_j,
+            "largest violation": self.violation,
+        }
+        rows = [
+            [name, number(value, ".6g")] for name, value in figures.items() if value is not None
+        ]
+        return [head, Table("", ["figure", "value"], rows) if rows else ""]
+
+    def __str__(self) -> str:
+        return plain_text(*self._parts())
+
+    def _repr_html_(self) -> str:
+        return html(*self._parts())

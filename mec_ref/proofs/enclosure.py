@@ -1,0 +1,125 @@
+"""The optimum enclosed in interval arithmetic."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..errors import ProofError, import_extra
+from ..instances.single import Instance, as_problem, with_server
+from ..model.binary import LOCAL, OFFLOADS, Leaf
+from ..model.energy import assess
+from ..model.feasibility import is_feasible
+from ..model.records import Problem
+from ..model.repair import repair
+from ..results.allocation import Allocation, as_columns, as_prices, as_records
+from ..results.single import Result
+from .exact import Exact
+from .saved import verify
+
+_PRECISION_BITS = 400
+_NUDGES = (3e-15, 3e-14, 3e-13, 3e-12, 3e-11)
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """lower_j ≤ optimum ≤ upper_j, whatever the rounding.
+
+    ``relaxation`` is 0, unless the instance leaves no room to make the allocation exactly
+    feasible. Then only the lower end is proven for this instance, and the upper end for one with
+    its limits widened by that relative amount. For an instance that is proven infeasible, both
+    ends are infinite.
+    """
+
+    lower_j: float
+    upper_j: float
+    relaxation: float
+
+
+def _tightened(instance: Instance, margin: float) -> Problem:
+    def less(limit: float | None) -> float | None:
+        return limit and limit * (1 - margin)
+
+    server = instance.server
+    budget = max(server.f_max_hz * (1 - margin), len(instance.users) * server.f_min_hz)
+    users = [replace(user, max_power_w=less(user.max_power_w)) for user in instance.users]
+    tight = replace(instance, users=users, deadline_s=instance.deadline_s * (1 - margin))
+    return as_problem(with_server(tight, f_max_hz=budget, max_power_w=less(server.max_power_w)))
+
+
+def _candidates(instance: Instance, allocation: Allocation, binary: bool) -> Iterator[Allocation]:
+    """The allocation, and then the same moved inside by a hair, since rounding puts it outside."""
+    yield allocation
+    if binary:
+        instance = replace(instance, offloaded_bits=allocation.offloaded_bits.tolist())
+    for margin in _NUDGES:
+        if is_feasible(tight := _tightened(instance, margin)):
+            choices = as_records(allocation)
+            repair(*tight, choices, assess(*tight, choices).phases)
+            if math.isfinite(assess(*tight, choices).energy_j):
+                yield Allocation(**as_columns(choices))
+
+
+def _rounded(ball: Any, towards: float) -> float:
+    """Two steps outwards, so that the shortest decimal form of the float is outside too."""
+    if not ball.is_finite():
+        return towards
+    end = ball.upper() if towards > 0 else ball.lower()
+    return 0.0 if end == 0 else math.nextafter(math.nextafter(float(end), towards), towards)
+
+
+def _leaf_bound(exact: Exact, leaf: Leaf) -> float:
+    branch = leaf.branch.tolist()
+    if leaf.dual is not None:
+        return _rounded(exact.bound(as_prices(leaf.dual), branch), -math.inf)
+    return math.inf if exact.is_surely_infeasible(exact.ranges(branch)) else 0.0
+
+
+def _infeasibility(exact: Exact, binary: bool) -> Enclosure:
+    users = exact.instance.users
+    # If the least offloading is infeasible, so is every decision.
+    branch = [OFFLOADS if exact.cannot_stay_local(user) else LOCAL for user in users]
+    if not exact.is_surely_infeasible(exact.ranges(branch if binary else None)):
+        raise ProofError("the instance is too near to feasible for interval arithmetic to tell")
+    return Enclosure(math.inf, math.inf, 0.0)
+
+
+def _enclosure(exact: Exact, result: Result) -> Enclosure:
+    if (allocation := result.allocation) is None:
+        return _infeasibility(exact, result.scheme == "binary")
+    uppers = []
+    for candidate in _candidates(result.instance, allocation, result.scheme == "binary"):
+        energy, violation = exact.energy_and_violation(candidate)
+        uppers.append((_rounded(violation, math.inf), _rounded(energy, math.inf)))
+        if violation == 0:
+            break
+    relaxation, upper = min(uppers)
+    if result.prices is not None:
+        lower = _rounded(exact.bound(result.prices), -math.inf)
+    else:
+        lower = min(_leaf_bound(exact, leaf) for leaf in result._tree or ())
+    lower = max(lower, 0.0)
+    return Enclosure(lower, max(upper, lower) if relaxation else upper, relaxation)
+
+
+def prove(result: Result | Mapping[str, Any]) -> Enclosure:
+    """Enclose the optimum from a result, or from its saved form. Needs the ``prove`` extra."""
+    flint = import_extra("flint", "prove")
+    checked = verify(result.to_dict() if isinstance(result, Result) else result)
+    callers_precision, flint.ctx.prec = flint.ctx.prec, _PRECISION_BITS
+    try:
+        return _enclosure(Exact(checked.instance, flint.arb), checked)
+    finally:
+        flint.ctx.prec = callers_precision
+
+
+def enclosure_text(enclosure: Enclosure) -> str:
+    if enclosure.lower_j == math.inf:
+        return "Proved in interval arithmetic: no allocation meets the limits."
+    lower = f"Proved in interval arithmetic: {enclosure.lower_j!r} J <= optimum"
+    if not enclosure.relaxation:
+        return f"{lower} <= {enclosure.upper_j!r} J"
+    return (
+        f"{lower}.\nThe instance leaves no slack to prove an upper end. With limits wider by "
+        f"{2 * enclosure.relaxation:.0e}, relative, the optimum is at most {enclosure.upper_j!r} J."
+    )

@@ -1,0 +1,171 @@
+"""The energy, the limits, the bound and the test of feasibility, on Arb's balls.
+
+They are written a second time here, on purpose: from the instance's own numbers, and with nothing
+taken from the floating-point kernels.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..instances.single import Instance, User
+from ..model.binary import LOCAL, OFFLOADS
+from ..results.allocation import Allocation, Prices, as_records
+
+Ranges = list[tuple[float, float]]
+
+
+class Exact:
+    """An instance's formulas on Arb's balls."""
+
+    def __init__(self, instance: Instance, arb: Any) -> None:
+        self.instance, self.arb = instance, arb
+        self.w, self.deadline = arb(instance.server_weight), arb(instance.deadline_s)
+        per_bit = arb(2).log() / instance.bandwidth_hz
+        self.rho_up = per_bit / instance.uplink_efficiency
+        self.rho_down = per_bit * instance.result_ratio
+
+    def ranges(self, branch: Sequence[int] | None = None) -> Ranges:
+        """Each user's least and greatest split, in the instance or in a branch of binary offloading."""
+        users, split = self.instance.users, self.instance.offloaded_bits
+        if branch is not None:
+            return [
+                (u.bits * (b == OFFLOADS), u.bits * (b != LOCAL))
+                for u, b in zip(users, branch, strict=True)
+            ]
+        return list(zip(split, split, strict=True)) if split else [(0.0, u.bits) for u in users]
+
+    def _power(self, noise: float, work: Any, duration: Any) -> Any:
+        return self.arb(0) if work == 0 else noise * (work / duration).expm1()
+
+    def energy_and_violation(self, allocation: Allocation) -> tuple[Any, Any]:
+        arb, server, deadline = self.arb, self.instance.server, self.deadline
+        energy = worst = t1 = t2 = t3 = total_hz = total_w = arb(0)
+        rows = as_records(allocation).tolist()
+        for user, (low, high), row in zip(self.instance.users, self.ranges(), rows, strict=True):
+            s, t_up, t_down, f_u, f_m = map(arb, row)
+            kept, sent = user.cycles_per_bit * (user.bits - s), server.cycles_per_bit * s
+            p_up = self._power(user.uplink_noise_w, self.rho_up * s, t_up)
+            p_down = self._power(user.downlink_noise_w, self.rho_down * s, t_down)
+            energy += (1 - self.w) * (t_up * p_up + user.kappa * kept * f_u * f_u)
+            energy += self.w * (t_down * p_down + server.kappa * sent * f_m * f_m)
+            for excess in (
+                (low - s).max(s - high) / (user.bits or 1),
+                -t_up.min(t_down) / deadline,
+                (t_up + (kept / f_u if kept != 0 else 0) - deadline) / deadline,
+                (user.f_min_hz - f_u) / (user.f_min_hz or user.f_max_hz),
+                (f_u - user.f_max_hz) / user.f_max_hz,
+                (server.f_min_hz - f_m) / (server.f_min_hz or server.f_max_hz),
+                p_up / user.max_power_w - 1 if user.max_power_w else arb(0),
+            ):
+                worst = worst.max(excess.upper())
+            t1, t2, t3 = t1.max(t_up), t2.max(sent / f_m if sent != 0 else arb(0)), t3.max(t_down)
+            total_hz, total_w = total_hz + f_m, total_w + p_down
+        for excess in (
+            (t1 + t2 + t3 - deadline) / deadline,
+            (total_hz - server.f_max_hz) / server.f_max_hz,
+            total_w / server.max_power_w - 1 if server.max_power_w else arb(0),
+        ):
+            worst = worst.max(excess.upper())
+        return energy, worst
+
+    def _radio_cost(self, weight: Any, price: Any, top: Any | None) -> Any:
+        if weight == 0:
+            return price / top if top is not None else weight
+        if not price > 1e-80 * weight:  # at Lambert W's branch point; R ≥ A always holds
+            return weight
+        x = 1 + ((price / weight - 1) / self.arb(1).exp()).lambertw()
+        x = x if top is None else x.min(top)
+        return (weight * x.expm1() + price) / x
+
+    def _cpu_cost(self, weight: Any, price: Any, low: Any, high: float) -> Any:
+        if price == 0:
+            return weight * low * low
+        f = self.arb(high)
+        if weight != 0:
+            f = (price / (2 * weight)).root(3).max(low).min(f)
+        return weight * f * f + price / f
+
+    def bound(self, prices: Prices, branch: Sequence[int] | None = None) -> Any:
+        arb, server, w = self.arb, self.instance.server, self.w
+        rows = as_records(prices).tolist()
+        if min(prices.lam, prices.psi, *map(min, rows)) < 0 or prices.alpha.max() > 1:
+            return arb(0)
+        lam, psi = arb(prices.lam), arb(prices.psi if server.max_power_w else 0)
+        cost, uplink = arb(0), arb(0)
+        computing, downlink = lam * server.f_max_hz, psi * (server.max_power_w or 0)
+        for user, ends, row in zip(self.instance.users, self.ranges(branch), rows, strict=True):
+            xi, beta, theta, phi, alpha = map(arb, row)
+            top = (
+                (arb(user.max_power_w) / user.uplink_noise_w).log1p() if user.max_power_w else None
+            )
+            floor = arb(user.f_min_hz)
+            if branch is not None:  # a CPU that is used at all runs the whole task
+                floor = floor.max(user.cycles_per_bit * arb(user.bits) / self.deadline).min(
+                    arb(user.f_max_hz)
+                )
+            keep = self._cpu_cost((1 - w) * user.kappa, xi, floor, user.f_max_hz)
+            cycle = self._cpu_cost(w * server.kappa, theta, arb(server.f_min_hz), server.f_max_hz)
+            send = (
+                self.rho_up * self._radio_cost((1 - w) * user.uplink_noise_w, beta + xi, top)
+                + server.cycles_per_bit * (cycle + lam * alpha)
+                + self.rho_down * self._radio_cost((w + psi) * user.downlink_noise_w, phi, None)
+            )
+            low, high = ((user.bits - arb(s)) * user.cycles_per_bit * keep + s * send for s in ends)
+            cost += low.min(high) - self.deadline * xi
+            uplink, downlink = uplink + beta, downlink + phi
+            computing += theta - lam * server.f_min_hz * (1 - alpha)
+        return cost - self.deadline * uplink.max(computing).max(downlink)
+
+    def _upload_time(self, user: User) -> Any:
+        """Seconds a bit, at full power."""
+        if user.max_power_w is None:
+            return self.arb(0)
+        return self.rho_up / (self.arb(user.max_power_w) / user.uplink_noise_w).log1p()
+
+    def cannot_stay_local(self, user: User) -> bool:
+        return bool(self.arb(user.bits) * user.cycles_per_bit > self.deadline * user.f_max_hz)
+
+    def _least_split(self, user: User, low: float, high: float) -> Any | None:
+        """A split that the user must send at least; None if it is surely late with every one."""
+        local, upload = self.arb(user.cycles_per_bit) / user.f_max_hz, self._upload_time(user)
+        late, later = (
+            s * upload + (self.arb(user.bits) - s) * local - self.deadline for s in (low, high)
+        )
+        # Without a power limit an upload can be as short as one likes, but not instant.
+        kept_cycles = (self.arb(user.bits) - low) * user.cycles_per_bit
+        no_time = (
+            user.max_power_w is None
+            and low == high > 0
+            and kept_cycles >= self.deadline * user.f_max_hz
+        )
+        if (late > 0 and later > 0) or no_time:
+            return None
+        return (
+            (low + late / (local - upload)).lower()
+            if late > 0 and local > upload
+            else self.arb(low)
+        )
+
+    def is_surely_infeasible(self, ranges: Ranges) -> bool:
+        """At the least splits, with the least T1 and T2, the downlink breaks its limit in the rest."""
+        arb, server, users = self.arb, self.instance.server, self.instance.users
+        spare = server.f_max_hz - len(users) * arb(server.f_min_hz)
+        least = [self._least_split(user, *ends) for user, ends in zip(users, ranges, strict=True)]
+        splits = [s for s in least if s is not None]
+        if spare < 0 or len(splits) < len(users):
+            return True
+        t1 = t2 = cycles = arb(0)
+        for user, s in zip(users, splits, strict=True):
+            t1 = t1.max(s * self._upload_time(user))
+        # Any n users need their cycles from what the floors of the others leave of the budget.
+        for n, s in enumerate(sorted(splits, key=float, reverse=True), 1):
+            cycles += server.cycles_per_bit * s
+            t2 = t2.max(cycles / (spare + n * arb(server.f_min_hz)))
+        t3 = (self.deadline - t1 - t2).upper()
+        if not t3 > 0 or server.max_power_w is None:
+            return bool(t3 < 0)
+        powers = (
+            self._power(u.downlink_noise_w, self.rho_down * s, t3)
+            for u, s in zip(users, splits, strict=True)
+        )
+        return bool(sum(powers) > server.max_power_w)

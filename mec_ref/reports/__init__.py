@@ -1,1 +1,0 @@
-"""Private: tables, plots and pages."""

@@ -1,0 +1,44 @@
+"""The JSON form of a binary result's search tree."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, brief, located
+from ..inputs import values
+from ..model.binary import Leaf, Tree
+from .allocation import Prices, as_dual, as_prices
+
+_MARKS = "01-"  # LOCAL, OFFLOADS and OPEN
+
+
+def tree_to_list(tree: Tree) -> list[dict[str, Any]]:
+    return [
+        {
+            "offloads": "".join(_MARKS[choice] for choice in branch),
+            "prices": dual and as_prices(dual).to_dict(),
+        }
+        for branch, dual in tree
+    ]
+
+
+def _leaf(record: object, users: int) -> Leaf:
+    given = values.keyed(record, ("offloads", "prices"))
+    marks = given["offloads"]
+    if not isinstance(marks, str) or len(marks) != users or set(marks) - set(_MARKS):
+        raise InputError(
+            f"offloads: must be 0, 1 or - for each of {users} users, not {brief(marks)}"
+        )
+    branch = np.array([_MARKS.index(mark) for mark in marks], np.int8)
+    if values.is_absent(given["prices"]):
+        return Leaf(branch, None)
+    with located("prices"):
+        return Leaf(branch, as_dual(Prices.from_dict(given["prices"]), users))
+
+
+def tree_from_list(records: object, users: int) -> Tree:
+    leaves = []
+    for n, record in enumerate(values.as_list("tree", records)):
+        with located(f"tree[{n}]"):
+            leaves.append(_leaf(record, users))
+    return tuple(leaves)

@@ -1,0 +1,1 @@
+"""Private: running other people's solvers, apart and against the clock."""

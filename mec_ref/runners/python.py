@@ -1,0 +1,51 @@
+"""A Python function: in a worker process, or in the caller's own."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+
+from ..formats.json_text import json_lines
+from ..instances.single import Instance
+from .process import Child
+from .reply import Reply, Runner
+from .served import Served
+from .worker import failure
+
+_LOADING_S = 60.0
+
+
+class InWorker(Served):
+    def __init__(self, spec: str, time_limit_s: float) -> None:
+        super().__init__(time_limit_s)
+        self._spec = spec
+
+    def launch(self) -> Reply:
+        # -P keeps a numpy.py in the user's folder from shadowing ours; -u loses no last words.
+        options = ["-Pu", "-W", "ignore::UserWarning", "-m", f"{__package__}.worker"]
+        self.child = Child([sys.executable, *options, self._spec], talks=True)
+        return _next_reply(self.child, max(self.limit_s, _LOADING_S))
+
+    def ask(self, child: Child, instance: Instance) -> Reply:
+        child.send(json_lines([instance.to_dict()]))
+        return _next_reply(child, self.limit_s)
+
+
+def _next_reply(child: Child, limit_s: float) -> Reply:
+    if (line := child.receive(limit_s)) is None:
+        return child.timed_out(limit_s)
+    if not line.endswith(b"\n"):
+        return child.crashed()
+    return Reply(**json.loads(line))
+
+
+class InProcess(Runner):
+    def __init__(self, function: Callable[[Instance], object]) -> None:
+        self._function = function
+
+    def __call__(self, instance: Instance) -> Reply:
+        started = time.perf_counter()
+        try:
+            return Reply(self._function(instance), time.perf_counter() - started)
+        except (Exception, SystemExit) as error:
+            return Reply(None, time.perf_counter() - started, **failure(error))

@@ -1,0 +1,138 @@
+"""``solve_many``."""
+
+import functools
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..instances.batch import Instances, as_problems, listed
+from ..instances.single import Instance, as_problem
+from ..jit import loading_time_s
+from ..model.certificate import SUMMARY
+from ..model.records import CHOICE, PRICE, Problems, Records
+from ..results.batch import Results, collected, record_result
+from ..results.single import Result
+from . import names
+from .fixed_frequency import with_fixed_frequencies
+from .request import Request, checked_request
+from .single import result_of, solve_or_fail
+from .structured import entry as structured
+from .threads import Advance, checked_jobs, in_parts, unwatched
+
+
+def solve_many(
+    instances: Iterable[Instance],
+    method: str = "structured",
+    jobs: int | None = None,
+    *,
+    outer: str | None = None,
+    tol: float | None = None,
+    scheme: str = "partial",
+) -> Results:
+    """Solve a batch on ``jobs`` cores, all by default. The answers do not depend on ``jobs``.
+
+    ``structured`` runs in compiled code on threads, with no Python work for each of `Instances`;
+    the other methods and the descents run in processes. An instance that cannot be solved gets a
+    ``failed`` result, and the rest go on.
+    """
+    items = instances if isinstance(instances, Instances) else listed(instances)
+    return solve_batch(items, checked_request(method, outer, tol, scheme), checked_jobs(jobs))
+
+
+def solve_batch(
+    items: Sequence[Instance],
+    request: Request,
+    jobs: int,
+    advance: Advance = unwatched,
+    **options: Any,
+) -> Results:
+    """``options`` go to ``solve``, for the methods that run one instance at a time."""
+    batch = items if isinstance(items, Instances) else Instances(items)
+    if request.scheme == "fixed-frequency":
+        items = batch = with_fixed_frequencies(batch)
+    if request.is_compiled and request.scheme != "binary":
+        return _solve_convex(items, batch, request, jobs, advance)
+    if request.is_compiled and not options.get("time_limit_s"):
+        return _solve_binary(items, batch, request, jobs, advance)
+
+    names.solver_named(request.method)  # a missing backend is one error, not N failed results
+    from joblib import Parallel, delayed  # slow to import, and the default method does without
+
+    # Starting a process costs about as much as a hundred solves.
+    workers = Parallel(n_jobs=max(1, min(jobs, len(items) // 16)), return_as="generator")
+    task = delayed(solve_or_fail)
+    results = []
+    for result in workers(task(item, *request, **options) for item in items):
+        results.append(result)
+        advance(1)
+    return collected(batch, results)
+
+
+def _part(problems: Problems, first: int, end: int) -> Problems:
+    return Problems(problems.cells[first:end], problems.offsets[first : end + 1], problems.users)
+
+
+def _solve_convex(
+    items: Sequence[Instance], batch: Instances, request: Request, jobs: int, advance: Advance
+) -> Results:
+    started = time.perf_counter() - loading_time_s()
+    cells, offsets, users = problems = as_problems(batch)
+    summaries = np.zeros(len(cells), SUMMARY)
+    choices, prices = np.zeros(len(users), CHOICE), np.zeros(len(users), PRICE)
+
+    def work(first: int, end: int) -> None:
+        part = _part(problems, first, end)
+        structured.solve_part(part, summaries[first:end], choices, prices, request.tol)
+
+    in_parts(work, offsets, jobs, advance)
+    mean_time_s = (time.perf_counter() - loading_time_s() - started) / max(len(cells), 1)
+    solved = items, request, offsets, summaries, choices, prices, mean_time_s
+    return Results(batch, summaries, choices, functools.partial(_convex_result, *solved))
+
+
+def _convex_result(
+    items: Sequence[Instance],
+    request: Request,
+    offsets: Records,
+    summaries: Records,
+    choices: Records,
+    prices: Records,
+    time_s: float,
+    n: int,
+) -> Result:
+    instance, own = items[n], slice(offsets[n], offsets[n + 1])
+    run = structured.as_run(as_problem(instance), summaries[n], choices[own], prices[own])
+    result = result_of(instance, request.on(instance.offloaded_bits is not None), run)
+    result.solve_time_s = time_s
+    return result
+
+
+def _solve_binary(
+    items: Sequence[Instance], batch: Instances, request: Request, jobs: int, advance: Advance
+) -> Results:
+    from .binary import entry as binary
+
+    cells, offsets, users = problems = as_problems(batch)
+    summaries, choices = np.zeros(len(cells), SUMMARY), np.zeros(len(users), CHOICE)
+    summaries["status"] = binary.UNFINISHED
+    # Trees would outweigh all else in a batch, so one is grown again when its Result is asked for.
+    result_at = functools.partial(_binary_result, items, request)
+    in_reach = (cells["has_split"] == 0) & (problems.counts <= names.MAX_BINARY_USERS)
+
+    def work(first: int, end: int) -> None:
+        if in_reach[first:end].all():
+            summaries["status"][first:end] = 0
+            binary.solve_part(
+                _part(problems, first, end), summaries[first:end], choices, request.tol
+            )
+
+    in_parts(work, offsets, jobs, advance, 256)
+    for n in np.flatnonzero(summaries["status"] == binary.UNFINISHED).tolist():
+        record_result(result_at(n), summaries[n], choices[offsets[n] : offsets[n + 1]])
+    return Results(batch, summaries, choices, result_at)
+
+
+def _binary_result(items: Sequence[Instance], request: Request, n: int) -> Result:
+    return solve_or_fail(items[n], *request)

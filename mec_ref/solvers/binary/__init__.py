@@ -1,0 +1,1 @@
+"""Binary offloading: branch and bound around any solver of the convex form."""

@@ -1,0 +1,135 @@
+"""The search around the structured solver in compiled code, and around any other in Python."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...jit import compiled
+from ...model.binary import Leaf
+from ...model.bound import proven_gap
+from ...model.certificate import FAILED, INFEASIBLE, OPTIMAL, SUMMARY, status_of
+from ...model.feasibility import is_feasible
+from ...model.records import (
+    CHOICE,
+    Dual,
+    Floats,
+    Integers,
+    Problem,
+    Problems,
+    Record,
+    Records,
+    as_batch,
+    copied,
+)
+from ..interface import Run, Settings, Solver
+from ..structured.entry import as_run, solve_problem, workspace
+from ..structured.iteration import solve_cell
+from ..structured.state import Workspace
+from .search import Search, absorb, begin, new_search, next_branch
+
+# Compiled code cannot be interrupted, so one call solves at most this many nodes of an instance.
+_NODES_PER_CALL = 200
+UNFINISHED = -1
+
+
+@compiled
+def _conclude(search: Search, best: Record) -> None:
+    state = search.state[0]
+    best.lower_bound_j = state.closed_j
+    best.gap = proven_gap(best.energy_j, state.closed_j)
+    best.status = status_of(best.energy_j, state.closed_j, best.violation, state.tol)
+    if state.closed_j == math.inf:
+        best.status = INFEASIBLE
+
+
+@compiled
+def _search_cells(
+    cells: Records,
+    offsets: Integers,
+    users: Records,
+    summaries: Records,
+    choices: Records,
+    tol: float,
+    search: Search,
+    core: Records,
+    offloaders: Records,
+    rows: Records,
+    trial_choices: Records,
+    trial_prices: Records,
+    trace: Floats,
+) -> None:
+    """An instance that is left UNFINISHED can be taken up again, if it was the last."""
+    space = Workspace(core[0], offloaders, rows, trial_choices, trial_prices, trace)
+    for n in range(len(cells)):
+        cell, best, own = cells[n], summaries[n], slice(offsets[n], offsets[n + 1])
+        count = offsets[n + 1] - offsets[n]
+        if best.status != UNFINISHED:
+            begin(cell, users[own], search, best, tol)
+        best.status = UNFINISHED
+        for _ in range(_NODES_PER_CALL):
+            if not next_branch(cell, users[own], search):
+                _conclude(search, best)
+                break
+            relaxed, point, prices = search.relaxed[:count], search.point, search.prices
+            solve_cell(cell, relaxed, space, point, prices, search.solved[0], tol / 2)
+            absorb(cell, count, search, best, choices[own])
+
+
+def solve_part(problems: Problems, summaries: Records, choices: Records, tol: float) -> None:
+    """As the structured solver's, but it keeps no tree and may leave an instance UNFINISHED."""
+    most = problems.counts.max(initial=0)
+    _search_cells(*problems, summaries, choices, tol, new_search(most, 0), *workspace(most))
+
+
+def _drained(search: Search) -> Iterator[Leaf]:
+    count = search.state["leaves"][0]
+    branches, prices = search.leaf_branches[:count].copy(), copied(search.leaf_prices[:count])
+    for branch, own, (lam, psi) in zip(
+        branches, prices, search.leaf_shared[:count].tolist(), strict=True
+    ):
+        yield Leaf(branch, None if math.isnan(lam) else Dual(own, lam, psi))
+    search.state["leaves"] = 0
+
+
+def _solve_branch(solver: Solver, cell: Record, search: Search, settings: Settings) -> Run:
+    relaxed, solved = Problem(cell, search.relaxed), search.solved[0]
+    if not is_feasible(relaxed):
+        solved["status"] = INFEASIBLE
+        return Run(relaxed)
+    run = solver(relaxed, settings._replace(tol=settings.tol / 2, trace=False))
+    solved["status"] = FAILED if run.choices is None else OPTIMAL
+    solved["energy_j"], solved["violation"] = run.energy_j, run.violation
+    solved["lower_bound_j"] = run.bound_j
+    search.point[:] = relaxed.new_choices() if run.choices is None else run.choices
+    search.prices[:], solved["lam"], solved["psi"] = run.dual or (0, 0, 0)
+    return run
+
+
+def solve_binary(solver: Solver, problem: Problem, settings: Settings) -> Run:
+    cell, users = problem
+    count, effort = len(users), Run(problem)
+    leaves: list[Leaf] = []
+    # A node closes at most one leaf for each user, and so does the start.
+    search = new_search(count, (_NODES_PER_CALL + 1) * (count + 1))
+    summaries, choices = np.zeros(1, SUMMARY), np.empty(count, CHOICE)
+    best = summaries[0]
+    if solver is solve_problem:
+        while not best["nodes"] or best["status"] == UNFINISHED:
+            settings.time_left_s()
+            _search_cells(
+                *as_batch(problem), summaries, choices, settings.tol, search, *workspace(count)
+            )
+            leaves += _drained(search)
+    else:
+        begin(cell, users, search, best, settings.tol)
+        while next_branch(cell, users, search):
+            effort.add_effort(_solve_branch(solver, cell, search, settings))
+            absorb(cell, count, search, best, choices)
+            leaves += _drained(search)
+        _conclude(search, best)
+    run = as_run(problem, summaries, choices, None)
+    run.inner_iterations += effort.inner_iterations
+    run.setup_time_s, run.backend_time_s = effort.setup_time_s, effort.backend_time_s
+    run.tree = tuple(leaves)
+    return run

@@ -1,0 +1,74 @@
+"""What a caller asks of a solve, checked."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, brief, require_known
+from ..inputs import values
+from ..model.records import Floats
+from . import names
+from .interface import DEFAULT_START
+
+
+class Request(NamedTuple):
+    method: str
+    outer: str | None
+    tol: float
+    scheme: str
+
+    @property
+    def is_compiled(self) -> bool:
+        """Then the whole solve is one kernel, with the test of feasibility in it."""
+        return self.method == "structured" and self.outer not in names.DESCENTS
+
+    def on(self, has_split: bool) -> "Request":
+        """P2 needs no outer method."""
+        return Request(self.method, None, self.tol, self.scheme) if has_split else self
+
+
+def checked_request(method: str, outer: str | None, tol: float | None, scheme: str) -> Request:
+    spec = names.method_named(method)
+    if outer is None:
+        outer = "joint" if spec.solves_joint else "envelope"
+    else:
+        require_known(outer, names.OUTERS, "outer")
+    require_known(scheme, names.SCHEMES, "scheme")
+    if tol is None:
+        return Request(method, outer, spec.default_tol, scheme)
+    if not 0 < values.finite("tol", tol) < 1:
+        raise InputError(f"tol: is a relative gap between 0 and 1, not {brief(tol)}")
+    return Request(method, outer, float(tol), scheme)
+
+
+def checked_options(
+    users: int, cut: str = "deep", start: object = DEFAULT_START, time_limit_s: float | None = None
+) -> tuple[Floats | float, float]:
+    """The start, and the time limit."""
+    require_known(cut, names.CUTS, "cut")
+    limit_s = math.inf if time_limit_s is None else values.positive("time_limit_s", time_limit_s)
+    if start is DEFAULT_START:
+        return DEFAULT_START, limit_s
+    shares = [values.fraction("start", share) for share in values.as_list("start", start)]
+    if len(shares) not in (1, users):
+        raise InputError(f"start: has {len(shares)} shares for {users} users")
+    return np.array(shares), limit_s
+
+
+def require_within_reach(request: Request, users: int) -> None:
+    method, outer, _, scheme = request
+    spec = names.method_named(method)
+    if outer == "joint" and not spec.solves_joint:
+        raise InputError(f"outer: {method} solves P2 only; use envelope, newton or gradient")
+    if scheme == "binary" and outer != "joint":
+        raise InputError("scheme: binary needs a problem without offloaded_bits, and outer joint")
+    if users > spec.max_users:
+        what, limit, way_out = f"method {method}", spec.max_users, "method structured"
+    elif users > names.MAX_DESCENT_USERS and outer in names.DESCENTS:
+        what, limit, way_out = f"outer {outer}", names.MAX_DESCENT_USERS, "outer joint"
+    elif users > names.MAX_BINARY_USERS and scheme == "binary":
+        what, limit, way_out = "scheme binary", names.MAX_BINARY_USERS, "scheme partial"
+    else:
+        return
+    raise InputError(f"users: {what} takes up to {limit:,}, not {users:,}; use {way_out}")

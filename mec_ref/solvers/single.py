@@ -1,0 +1,148 @@
+"""``solve``: check the request, run the solver, and give the status."""
+
+import functools
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, describe
+from ..instances.batch import Instances
+from ..instances.single import Instance, as_problem, require_instance
+from ..jit import loading_time_s
+from ..model.binary import is_binary_feasible
+from ..model.certificate import STATUSES, status_of
+from ..model.feasibility import is_feasible
+from ..model.records import Problem
+from ..results.infeasible import infeasible_result
+from ..results.single import Result
+from . import names
+from .fixed_frequency import with_fixed_frequencies
+from .interface import DEFAULT_START, OutOfTime, Run, Settings, Solver
+from .request import Request, checked_options, checked_request, require_within_reach
+
+
+def solve(
+    instance: Instance,
+    method: str = "structured",
+    outer: str | None = None,
+    tol: float | None = None,
+    *,
+    scheme: str = "partial",
+    cut: str = "deep",
+    start: float | Sequence[float] = DEFAULT_START,
+    trace: bool = False,
+    time_limit_s: float | None = None,
+) -> Result:
+    """Solve (P), or P2 if the instance has ``offloaded_bits``.
+
+    :param method: ``structured``, ``clarabel``, ``ecos``, ``scs`` or ``ellipsoid``; or any
+        installed CVXPY backend with exponential cones, as in ``cvxpy:MOSEK``.
+    :param outer: for (P): ``joint``, ``envelope``, ``newton`` or ``gradient``. The default is
+        ``joint``, or ``envelope`` for the ellipsoid. P2 needs none.
+    :param tol: the relative gap that counts as optimal: 1e-9 for ``structured``, else 1e-6.
+    :param scheme: ``partial``, ``binary`` or ``fixed-frequency``.
+    :param cut: the ellipsoid's: ``deep``, ``central`` or ``shallow``.
+    :param start: a descent's first split, as a share of u, for all users or for each. Where that
+        is infeasible, a feasible split takes its place.
+    :param trace: record the best energy and bound as the iterations go.
+    :param time_limit_s: past it the result is ``failed``. It is checked between iterations,
+        and does not interrupt a single solve by ``structured`` or ECOS.
+    """
+    require_instance(instance)
+    request = checked_request(method, outer, tol, scheme).on(instance.offloaded_bits is not None)
+    require_within_reach(request, len(instance.users))
+    first, limit_s = checked_options(len(instance.users), cut, start, time_limit_s)
+    if scheme == "fixed-frequency":
+        instance = with_fixed_frequencies(Instances([instance]))[0]
+
+    called, loading_s = time.perf_counter(), loading_time_s()
+    solver, problem = _solver(request.method, request.outer, scheme), as_problem(instance)
+    started = time.perf_counter()
+    run = _run(
+        solver, problem, request, Settings(request.tol, trace, cut, first, started + limit_s)
+    )
+    elapsed_s = time.perf_counter() - started
+    if run is None:
+        run = Run(problem)
+        run.reason = f"timed out after {limit_s:g} s"
+    result = result_of(instance, request, run)
+    setup_s = run.setup_time_s + loading_time_s() - loading_s
+    result.setup_time_s, result.solve_time_s = (
+        started - called + setup_s,
+        max(elapsed_s - setup_s, 0.0),
+    )
+    if run.inner_time_s and run.choices is not None:
+        result.inner_time_s = run.inner_time_s
+        result.outer_time_s = max(result.solve_time_s - run.inner_time_s - run.proof_time_s, 0.0)
+    result.trace = tuple(run.trace) if trace else ()
+    return result
+
+
+@functools.cache
+def _solver(method: str, outer: str | None, scheme: str) -> Solver:
+    solver: Solver = names.solver_named(method)
+    if outer in names.DESCENTS:
+        return functools.partial(names.imported(names.DESCENTS[outer]), solver)
+    if scheme == "binary":
+        return functools.partial(names.imported("binary.entry:solve_binary"), solver)
+    return solver
+
+
+def _is_feasible(problem: Problem, scheme: str) -> bool:
+    return is_binary_feasible(problem) if scheme == "binary" else is_feasible(problem)
+
+
+def _run(solver: Solver, problem: Problem, request: Request, settings: Settings) -> Run | None:
+    """None if time ran out. A solver's error becomes the reason of a run without a point."""
+    try:
+        if request.is_compiled:
+            return solver(problem, settings)
+        with np.errstate(all="ignore"):  # whatever overflows is caught by the certificate
+            feasible = _is_feasible(problem, request.scheme)
+            return solver(problem, settings) if feasible else Run(problem)
+    except OutOfTime:
+        return None
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Clarabel's Rust is not an Exception
+        run = Run(problem)
+        run.reason = describe(error)
+        return run
+
+
+def result_of(instance: Instance, request: Request, run: Run) -> Result:
+    """No solver sets its own status: it follows from the point and the bound."""
+    method, outer, tol, scheme = request
+    if run.choices is None:
+        if not _is_feasible(run.problem, scheme):
+            return infeasible_result(instance, *request)
+        reason = run.reason or "no feasible point was found"
+        return Result(instance, "failed", method, outer, tol, scheme=scheme, reason=reason)
+    energy, bound, violation = run.energy_j, run.bound_j, run.violation
+    status = STATUSES[status_of(energy, bound, violation, tol)]
+    result = Result(
+        instance, status, method, outer, tol, energy, min(bound, energy), run.gap, violation
+    )
+    result._choices, result._dual, result._tree = run.choices, run.dual, run.tree
+    result.inner_iterations, result.outer_iterations = run.inner_iterations, run.outer_iterations
+    result.inner_solves, result.backend_time_s = run.inner_solves, run.backend_time_s
+    result.scheme = scheme
+    return result
+
+
+def solve_or_fail(
+    instance: Instance,
+    method: str = "structured",
+    outer: str | None = None,
+    tol: float | None = None,
+    scheme: str = "partial",
+    **options: Any,
+) -> Result:
+    """As ``solve``, but an instance that is beyond the method is a failed result."""
+    request = checked_request(method, outer, tol, scheme).on(instance.offloaded_bits is not None)
+    try:
+        return solve(instance, method, outer, tol, scheme=scheme, **options)
+    except InputError as error:
+        return Result(instance, "failed", *request[:3], scheme=scheme, reason=str(error))

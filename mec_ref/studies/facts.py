@@ -1,0 +1,61 @@
+"""What follows from the model whatever the draws, and figures that put a claim in its place.
+
+These are stated once, and not counted among the claims.
+"""
+
+from typing import NamedTuple
+
+from .experiments import BINARY, NEWTON, OPTIMUM, UNLIMITED, UPDATED
+from .measures import Measure, Part
+
+
+class Fact(NamedTuple):
+    says: str
+    figure: str
+    measure: Measure
+
+
+def _in_ms(measure: Measure) -> Measure:
+    return lambda view: 1e3 * measure(view)
+
+
+FACTS = (
+    Fact(
+        "From 0.6u, Algorithm 1 comes close while the optimum lies below its start.",
+        "its energy ÷ the optimum, 10-60 kbit",
+        Part("size", 0, 60e3).versus("energy_j", NEWTON, OPTIMUM),
+    ),
+    Fact(
+        "It stalls where the optimum lies above its start, since its slope points down.",
+        "its energy ÷ the optimum, 70 kbit",
+        Part("size", 70e3).versus("energy_j", NEWTON, OPTIMUM),
+    ),
+    Fact(
+        "The total time is T_d whenever a CPU can slow down, or anybody offloads. That decides all "
+        "that the paper says of total times (Figs. 6, 10 and 11); it is less only at f_max.",
+        "total time in ms, 10-35 kbit",
+        _in_ms(Part("size", 0, 35e3).mean("total_time_s")),
+    ),
+    Fact(
+        "Above f_max·T_d/c = 36 kbit, binary offloading has to send everything (Fig. 10).",
+        "its offloaded share, 40-70 kbit",
+        Part("size", 40e3).mean("offloaded_share", BINARY),
+    ),
+    Fact(
+        "At 20 kbit the optimum is nearly always s = 0, and Newton gets there in one jump. So "
+        "Fig. 12 shows no rate of convergence, superlinear or linear.",
+        "Newton's iterations, 20 kbit",
+        Part("convergence", 20e3, 20e3).mean("outer_iterations", NEWTON),
+    ),
+    Fact(
+        "Without power limits, which (P) omits, contamination never makes a deadline missed.",
+        "infeasible share of draws, 10-70 kbit",
+        Part("contaminated").mean("infeasible", UNLIMITED),
+    ),
+    Fact(
+        "In Case II, the user's own signal at full power is most of its noise. With the "
+        "interference updated, as in Algorithm 2, the paper's account fits.",
+        "offloaded share, 10-70 kbit",
+        Part("case-2").mean("offloaded_share", UPDATED),
+    ),
+)

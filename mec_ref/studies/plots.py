@@ -1,0 +1,271 @@
+"""A study as figures. Lines are means over feasible draws, and bands 95% confidence intervals."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..display.figures import PALETTE, finish, panels
+from ..model.ledger import ENERGY_NAMES
+from ..model.records import Floats
+from .experiments import BINARY, ENVELOPE, FIXED, GRADIENT, NEWTON, OPTIMUM, OURS, SHARE, UPDATED
+from .observations import TRACE, Observations, Study, band, on_same_draws
+
+_AXES = {
+    "bits": ("request size (kbit)", 1e-3),
+    "deadline_s": ("deadline (ms)", 1e3),
+    "users_per_cell": ("users, K", 1),
+    SHARE: ("offloaded share of each task (%)", 100),
+}
+_PHASES = {"T1, upload": "t1_s", "T2, server": "t2_s", "T3, download": "t3_s"}
+# Each kind of axis: its label, its factor from SI, whether it is logarithmic, and its greatest value.
+_TIME, _LOG_TIME = ("time (ms)", 1e3, False, np.inf), ("time (ms)", 1e3, True, np.inf)
+_ENERGY, _RATIO = ("energy (mJ)", 1e3, True, np.inf), ("ratio", 1.0, False, np.inf)
+_SHARE, _EXCESS = ("share (%)", 100.0, False, 100.0), ("excess energy (%)", 100.0, False, np.inf)
+_DASHES = ("-", "--", "-.", ":")
+
+
+class _Panel(NamedTuple):
+    title: str
+    axis: tuple[str, float, bool, float]
+    curves: Mapping[str, Floats]
+    level: float | None = None  # of a dotted line: the deadline
+
+
+def _draw(axes: Axes, data: Observations, panel: _Panel) -> None:
+    x_label, x_factor = _AXES.get(data.sweep.parameter, (data.sweep.parameter, 1))
+    y_label, factor, is_log, most = panel.axis
+    is_numeric = data.values.dtype.kind in "if"
+    x = data.values * x_factor if is_numeric else data.values.astype(str)
+    if is_numeric and 0 < 50 * x.min() < x.max():
+        axes.set_xscale("log")
+    for (label, table), colour, dashes in zip(panel.curves.items(), PALETTE, _DASHES, strict=False):
+        mean, margin = band(factor * table)
+        axes.plot(x, mean, dashes, color=colour, marker=".", label=label)
+        # A lower edge that stays positive can be drawn on a logarithmic axis too.
+        edges = (
+            np.maximum(mean - margin, mean / 10 if is_log else 0),
+            np.minimum(mean + margin, most),
+        )
+        axes.fill_between(x, *edges, color=colour, alpha=0.15, linewidth=0)
+    if panel.level:
+        axes.axhline(factor * panel.level, color="black", linestyle=":", label="deadline")
+    if is_log:
+        axes.set_yscale("log", nonpositive="mask")
+    finish(axes, panel.title, x_label, y_label)
+
+
+def _figure(data: Observations, title: str, *wanted: _Panel) -> Figure:
+    """A curve with nothing above 0 on a logarithmic axis is left out, and so is an empty panel."""
+    shown = []
+    for panel in wanted:
+        curves = {
+            k: t
+            for k, t in panel.curves.items()
+            if (t > 0).any() or (np.isfinite(t).any() and not panel.axis[2])
+        }
+        if any((table > 0).any() for table in curves.values()):
+            shown.append(panel._replace(curves=curves))
+    figure, every = panels(len(shown) or 1, 3 if len(shown) in (3, 5, 6) else 2, (4.6, 3.5))
+    figure.suptitle(
+        f"{title} ({data.sweep.draws} draws, {data.sweep.slow_draws} for Algorithm 1)"
+        if NEWTON in data.sweep.series
+        else f"{title} ({data.sweep.draws} draws)"
+    )
+    for axes, panel in zip(every, shown, strict=False):
+        _draw(axes, data, panel)
+    return figure
+
+
+def _over(upper: Floats, lower: Floats) -> Floats:
+    return np.asarray(np.divide(upper, lower, out=np.full_like(upper, np.nan), where=lower > 0))
+
+
+def _readings(study: Study, sweep: str) -> Iterator[tuple[str, Observations]]:
+    return ((reading, sweeps[sweep]) for reading, sweeps in study.items() if sweep in sweeps)
+
+
+def _infeasible(curves: Mapping[str, Floats]) -> _Panel:
+    return _Panel("Infeasible draws, left out elsewhere", _SHARE, curves)
+
+
+def _overview(study: Study, name: str, title: str) -> Figure:
+    data, readings = study[OURS][name], dict(_readings(study, name))
+    solutions = [series for series in (OPTIMUM, NEWTON) if series in data.sweep.series]
+    excess = {
+        r: _over(d("energy_j", NEWTON), d("energy_j")) - 1
+        for r, d in readings.items()
+        if NEWTON in solutions
+    }
+    shares = {r: d("offloaded_share") for r, d in readings.items()}
+    shares |= (
+        {f"Algorithm 1, {OURS}": data("offloaded_share", NEWTON)} if NEWTON in solutions else {}
+    )
+    times = _PHASES | {"local computing": "local_time_s"}
+    return _figure(
+        data,
+        title,
+        _Panel(
+            "Time used, at the optimum", _TIME, {label: data(key) for label, key in times.items()}
+        ),
+        _Panel("Offloaded share", _SHARE, shares),
+        _Panel(
+            "Energies, unweighted, at the optimum",
+            _ENERGY,
+            {part: data(f"{part}_j") for part in ENERGY_NAMES},
+        ),
+        _Panel(
+            "Weighted energy, at the optimum",
+            _ENERGY,
+            {r: d("energy_j") for r, d in readings.items()},
+        ),
+        _Panel("Algorithm 1 from 0.6u, above the optimum", _EXCESS, excess),
+        _infeasible({OPTIMUM: data("infeasible")}),
+    )
+
+
+def _schemes(study: Study, name: str, title: str) -> Figure:
+    data, schemes = study[OURS][name], (OPTIMUM, BINARY, FIXED)
+    energies = on_same_draws(*(data("energy_j", scheme) for scheme in schemes))
+    ratios = (
+        _Panel(
+            f"Energy of {scheme} ÷ the optimum",
+            _RATIO,
+            {r: _over(d("energy_j", scheme), d("energy_j")) for r, d in _readings(study, name)},
+        )
+        for scheme in schemes[1:]
+    )
+    return _figure(
+        data,
+        title,
+        _Panel(
+            "Weighted energy, on the same draws", _ENERGY, dict(zip(schemes, energies, strict=True))
+        ),
+        *ratios,
+        _infeasible({scheme: data("infeasible", scheme) for scheme in schemes}),
+    )
+
+
+def _csi(study: Study) -> Figure:
+    kinds = {"perfect": study[OURS]["size"], "contaminated": study[OURS]["contaminated"]}
+
+    def against_perfect(figure: str, reading: str = OURS) -> Floats:
+        return _over(study[reading]["contaminated"](figure), study[reading]["size"](figure))
+
+    return _figure(
+        kinds["contaminated"],
+        "Pilot contamination, at the optimum",
+        _Panel(
+            "Time used with contamination",
+            _TIME,
+            {label: kinds["contaminated"](key) for label, key in _PHASES.items()},
+        ),
+        _Panel(
+            "Each phase ÷ that with perfect CSI",
+            _RATIO,
+            {label: against_perfect(key) for label, key in _PHASES.items()},
+        ),
+        _Panel(
+            "Offloaded share ÷ that with perfect CSI",
+            _RATIO,
+            {r: against_perfect("offloaded_share", r) for r in study},
+        ),
+        _infeasible({kind: data("infeasible") for kind, data in kinds.items()}),
+    )
+
+
+def _stop_time(study: Study) -> Figure:
+    data = study[OURS]["stop-time"]
+    return _figure(
+        data,
+        "Energy and latency against the split, at 40 kbit",
+        _Panel(
+            "P2's optimum, where it is feasible",
+            _ENERGY,
+            {r: d("energy_j") for r, d in _readings(study, "stop-time")},
+        ),
+        _Panel(
+            "The least total time",
+            _TIME,
+            {"at full power and top speed": data("least_time_s")},
+            data.sweep.scenario.deadline_s,
+        ),
+    )
+
+
+def _lemma(study: Study) -> Figure:
+    size, near = study[OURS]["size"], study[OURS]["case-2"]
+    meets = {r: d("meets_condition") for r, d in _readings(study, "size")}
+    shares = {r: d("offloaded_share") for r, d in _readings(study, "case-2")}
+    figure, (left, right) = panels(2, 2, (4.6, 3.5))
+    figure.suptitle(f"Lemma 1 and its Case II ({size.sweep.draws} draws)")
+    _draw(left, size, _Panel("Cells in which every user meets (15)", _SHARE, meets))
+    shares[UPDATED] = near("offloaded_share", UPDATED)
+    _draw(right, near, _Panel("Offloaded by one near user, w = 0", _SHARE, shares))
+    return figure
+
+
+def _convergence(data: Observations) -> Figure:
+    figure, every = panels(len(data.values), size=(4.6, 3.5))
+    figure.suptitle(
+        f"Convergence around the ellipsoid (median and quartiles of {data.sweep.slow_draws} draws)"
+    )
+    for n, (axes, value) in enumerate(zip(every, data.sweep.values, strict=True)):
+        for name, colour, dashes in zip(
+            (NEWTON, GRADIENT, ENVELOPE), PALETTE, _DASHES, strict=False
+        ):
+            # A run that has stopped stays where it is.
+            energies = np.fmin.accumulate([data(step, name)[n] for step in TRACE[:16]])
+            traces = (_over(energies, data("energy_j")[n]) - 1).T
+            if len(traces := traces[np.isfinite(traces[:, 0])]):
+                low, middle, high = np.maximum(np.percentile(traces, [25, 50, 75], axis=0), 1e-9)
+                axes.semilogy(middle, dashes, marker=".", color=colour, label=name)
+                axes.fill_between(range(len(low)), low, high, color=colour, alpha=0.15, linewidth=0)
+        axes.locator_params(axis="x", integer=True)
+        finish(
+            axes, f"{value / 1e3:g} kbit", "outer iteration", "excess energy (relative; floor 1e-9)"
+        )
+    return figure
+
+
+def _timing(data: Observations) -> Figure:
+    def both(figure: str) -> dict[str, Floats]:
+        return {name: data(figure, name) for name in (NEWTON, GRADIENT)}
+
+    return _figure(
+        data,
+        "Solve time against K, at 20 kbit",
+        _Panel("In the ellipsoid, with shallow cuts", _LOG_TIME, both("inner_time_s")),
+        _Panel("In the descent itself", _TIME, both("outer_time_s")),
+        _Panel("Solves of P2", ("solves", 1.0, False, np.inf), both("inner_solves")),
+    )
+
+
+def plots(study: Study) -> Iterator[tuple[str, Figure]]:
+    """Each figure for which the study has data, with a name for its file."""
+    ours = study[OURS]
+    if "size" in ours:
+        yield "size", _overview(study, "size", "Against the request size")
+    if "deadline" in ours:
+        yield "deadline", _overview(study, "deadline", "Against the deadline, at 20 kbit")
+    if "size" in ours:
+        yield "schemes-size", _schemes(study, "size", "Three schemes against the request size")
+    if "schemes-deadline" in ours:
+        yield (
+            "schemes-deadline",
+            _schemes(study, "schemes-deadline", "Three schemes against the deadline, at 40 kbit"),
+        )
+    if "contaminated" in ours:
+        yield "csi", _csi(study)
+    if "stop-time" in ours:
+        yield "stop-time", _stop_time(study)
+    if "case-2" in ours:
+        yield "lemma", _lemma(study)
+    if "convergence" in ours:
+        yield "convergence", _convergence(ours["convergence"])
+    if "timing" in ours:
+        yield "timing", _timing(ours["timing"])
+    if "sweep" in ours:
+        yield "sweep", _overview(study, "sweep", f"Against {ours['sweep'].sweep.parameter}")

@@ -1,0 +1,254 @@
+"""The answers are right for an instance with some field changed."""
+
+import functools
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ...model.records import Floats
+from .cases import GIVEN_SPLIT, INPUT_KEYS, Cases
+from .finding import Explanation
+from .fitting import fit_each, fit_one, meaning, misfit, open_end, times
+
+Formula = Callable[[Cases, str], Any]
+
+_LETTERS = "T_d w B ν μ κ_m d f_m,min F P u c κ f_min f_max p_max a b"
+SYMBOLS = dict(zip(INPUT_KEYS, _LETTERS.split(), strict=True))
+SYMBOLS |= {GIVEN_SPLIT: "s", "K": "K"}
+# Fields that have one unit, so that one may stand for another.
+_ALIKE = (
+    ("server_weight", "uplink_efficiency", "result_ratio"),
+    ("users.kappa", "server.kappa"),
+    ("users.cycles_per_bit", "server.cycles_per_bit"),
+    ("users.uplink_noise_w", "users.downlink_noise_w"),
+    ("users.max_power_w", "server.max_power_w"),
+    ("users.f_min_hz", "users.f_max_hz", "server.f_min_hz", "server.f_max_hz"),
+)
+# Fields that one slip changes together. A split that is given, or returned, may follow the task.
+_TOGETHER = (
+    *_ALIKE[1:],
+    ("users.f_min_hz", "users.f_max_hz"),
+    ("server.f_min_hz", "server.f_max_hz"),
+    ("users.f_min_hz", "server.f_min_hz"),
+    ("users.bits", GIVEN_SPLIT),
+    ("users.bits", GIVEN_SPLIT, "offloaded_bits"),
+)
+_SAME_EFFECT = {
+    _ALIKE[
+        1
+    ]: "The opposite change to both noise values, and to the power limits, has the same effect.",
+    _ALIKE[3]: "Where no power limit binds, the opposite change to every κ has the same effect.",
+}
+# The paper's values, from which a hard-coded one is sought.
+_USUAL = dict(zip(INPUT_KEYS, (0.02, 1e-3, 5e6, 1, 1, 5e-30, 500, 2.2e9, 81.6e9, 40, 4e4, 1e3, 5e-31, 6e7, 1.8e9, 0.2, 0.01, 1), strict=True))  # fmt: skip
+
+
+def _of_user(rank: Callable[[Cases], Any]) -> Formula:
+    return lambda cases, key: cases[key][cases.first + rank(cases) % cases.count]
+
+
+def _overall(how: np.ufunc) -> Formula:
+    return lambda cases, key: cases.over_users(how, cases[key])[cases.owner]
+
+
+def _times(other: str, power: int) -> Formula:
+    return lambda cases, key: cases[key] * cases[other] ** power
+
+
+# What a field may have become, with {} for its symbol.
+_PRODUCTS: dict[str, Formula] = {
+    "1/{}": lambda cases, key: 1 / cases[key],
+    "{}²": lambda cases, key: cases[key] ** 2,
+    "√{}": lambda cases, key: np.sqrt(cases[key]),
+    **{
+        f"{{}}{sign}{SYMBOLS[other]}": _times(other, power)
+        for other in ("K", "deadline_s", *_ALIKE[0])
+        for sign, power in (("·", 1), ("/", -1))
+    },
+}
+_FORMULAS: dict[str, Formula] = _PRODUCTS | {
+    "{}·(1 − w)": lambda cases, key: cases[key] * (1 - cases["server_weight"]),
+    "{}/(1 − w)": lambda cases, key: cases[key] / (1 - cases["server_weight"]),
+    "1, as if left out": lambda cases, key: 1.0,
+    "0, as if left out": lambda cases, key: 1e-9 * cases[key] * ("noise" in key or "cycles" in key),
+}
+_OF_RATIOS: dict[str, Formula] = {
+    "1 − {}": lambda cases, key: 1 - cases[key],
+    "1 + {}": lambda cases, key: 1 + cases[key],
+    "{0}/(1 + {0})": lambda cases, key: cases[key] / (1 + cases[key]),
+    "{0}/(1 − {0})": lambda cases, key: cases[key] / (1 - cases[key]),
+    "1/(2 − {})": lambda cases, key: 1 / (2 - cases[key]),
+    "1 − 2(1 − {})": lambda cases, key: 2 * cases[key] - 1,
+}
+_OF_WATTS: dict[str, Formula] = {
+    "10^({}/10), as if it were in dB": lambda cases, key: 10 ** (cases[key] / 10),
+    "10^({}/10 − 3), as if it were in dBm": lambda cases, key: 10 ** (cases[key] / 10 - 3),
+    "{} in dBm": lambda cases, key: 10 * np.log10(cases[key]) + 30,
+}
+_ACROSS_USERS: dict[str, Formula] = {
+    "the first user's for all": _of_user(lambda cases: 0),
+    "the second user's for all": _of_user(lambda cases: 1),
+    "the last user's for all": _of_user(lambda cases: -1),
+    "the next user's": _of_user(lambda cases: cases.rank + 1),
+    "the previous user's": _of_user(lambda cases: cases.rank - 1),
+    "taken in reverse order": _of_user(lambda cases: -1 - cases.rank),
+    "sorted, least first": lambda cases, key: cases[key][np.lexsort((cases[key], cases.owner))],
+    "sorted, greatest first": lambda cases, key: cases[key][np.lexsort((-cases[key], cases.owner))],
+    "the users' mean for all": lambda cases, key: _overall(np.add)(cases, key) / cases.count,
+    "the users' sum": _overall(np.add),
+    "the users' greatest for all": _overall(np.maximum),
+    "the users' least for all": _overall(np.minimum),
+}
+
+
+def _subjects(keys: tuple[str, ...]) -> tuple[str, ...]:
+    if keys == (GIVEN_SPLIT,):
+        return ("offloaded_bits",)
+    return tuple(key for key in keys if key in INPUT_KEYS)
+
+
+def _named(keys: tuple[str, ...]) -> str:
+    if keys == (GIVEN_SPLIT,):
+        return "the given offloaded_bits (s) is"
+    names = " and ".join(f"{key} ({SYMBOLS[key]})" for key in _subjects(keys))
+    return names + (" are" if len(_subjects(keys)) > 1 else " is")
+
+
+def _assign(cases: Cases, values: dict[str, Any]) -> None:
+    """An answer to P2 that only repeats the given split follows a change in it."""
+    repeats = (cases["offloaded_bits"] == cases[GIVEN_SPLIT]) & (cases["has_split"] > 0)
+    for key, value in values.items():
+        cases[key] = value * (cases["has_split"] > 0) if key == GIVEN_SPLIT else value
+    cases["offloaded_bits"] = np.where(repeats, cases[GIVEN_SPLIT], cases["offloaded_bits"])
+
+
+def _becomes(keys: tuple[str, ...], formula: Formula, cases: Cases, factor: Any = 1.0) -> None:
+    _assign(cases, {key: factor * formula(cases, key) for key in keys})
+
+
+def _explanation(
+    keys: tuple[str, ...], words: str, formula: Formula, cost: float, factor: float = 1.0
+) -> Explanation:
+    symbol = SYMBOLS[keys[0]] if len(_subjects(keys)) == 1 else "x"
+    each = "each x replaced by " * (symbol == "x" and "{" in words)
+    change = functools.partial(_becomes, keys, formula, factor=factor)
+    condition = f"{_named(keys)} {each}{words.format(symbol)}"
+    return Explanation("input", _subjects(keys), condition, change, cost + 0.3 * (len(keys) - 1))
+
+
+def _swap(one: str, other: str, cases: Cases) -> None:
+    _assign(cases, {one: cases[other], other: cases[one]})
+
+
+def _groups(cases: Cases) -> list[tuple[str, ...]]:
+    singles = [*INPUT_KEYS, *[GIVEN_SPLIT] * bool(cases["has_split"].any())]
+    every = (*((key,) for key in singles), *_TOGETHER)
+    return [keys for keys in every if np.isfinite(cases[keys[0]]).any()]
+
+
+def plain_inputs(cases: Cases) -> Iterator[Explanation]:
+    """Those with no number to fit."""
+    for keys in _groups(cases):
+        if len(keys) > 2:
+            continue
+        more = _OF_RATIOS if keys[0] in _ALIKE[0] else _OF_WATTS if keys[0].endswith("_w") else {}
+        for words, formula in (_FORMULAS | more).items():
+            yield _explanation(
+                keys, words, formula, 1.0 if words[0] in "01" or words[-1] == "K" else 1.2
+            )
+        if all(key.startswith("users.") for key in keys):
+            yield from (_explanation(keys, *pair, 1.1) for pair in _ACROSS_USERS.items())
+    # A limit in the wrong unit hardly ever binds, and so looks like none until it is made to.
+    for key in INPUT_KEYS:
+        if factor := 1e3 if "max" in key else 1e-3 if "min" in key else None:
+            yield _scaled((key,), factor)
+    for one, other in (pair for keys in _ALIKE for pair in itertools.permutations(keys, 2)):
+        yield _explanation(
+            (one,), f"{other}'s value", lambda cases, _, other=other: cases[other], 1.1
+        )  # type: ignore[misc]
+        if one < other:
+            swap = functools.partial(_swap, one, other)
+            yield Explanation("input", (one, other), f"{_named((one, other))} swapped", swap, 1.2)
+    yield _explanation(
+        (GIVEN_SPLIT,), "u − s", lambda cases, key: cases["users.bits"] - cases[key], 1.1
+    )
+
+
+def _itself(cases: Cases, key: str) -> Floats:
+    return cases[key]
+
+
+def _usual(cases: Cases, key: str) -> Floats:
+    return np.full(len(cases.owner), _USUAL[key])
+
+
+def _scaled(keys: tuple[str, ...], factor: float) -> Explanation:
+    hint = meaning(factor)
+    found = _explanation(keys, times(factor), _itself, 1.5 if hint is None else 1.25, factor)
+    remark = " ".join(
+        filter(
+            None,
+            (hint and hint[0].upper() + hint[1:] + "." * (hint[-1] != "?"), _SAME_EFFECT.get(keys)),
+        )
+    )
+    # A limit that never binds fits any large factor; only a likely one is worth an experiment.
+    if re.search("min|max", keys[0]) and factor not in (1e3, 1e-3):
+        return found._replace(remark=remark)
+    given = tuple(key for key in keys if key != "offloaded_bits")
+    return found._replace(
+        remark=remark, undo=functools.partial(_becomes, given, _itself, factor=1 / factor)
+    )
+
+
+def _hard_coded(keys: tuple[str, ...], factor: float) -> Explanation:
+    shown = " and ".join(f"{factor * _USUAL[key]:.5g}" for key in keys)
+    return _explanation(keys, f"always {shown}, whatever the instance says", _usual, 1.5, factor)
+
+
+def _spread(logs: Floats) -> float:
+    return float(np.median(np.abs(logs - np.median(logs))))
+
+
+def fitted_inputs(cases: Cases, level: float, most: int = 6) -> Iterator[Explanation]:
+    """Fit a factor to each case on each field, and describe the best fields' by one formula."""
+    fits = []
+    for keys in _groups(cases):
+        is_users_own = keys[0].startswith("users.") and set(keys) <= set(_USUAL)
+        for base in (_itself, *[_usual] * is_users_own):
+            factors, errors = fit_each(cases, functools.partial(_becomes, keys, base))
+            fits.append((misfit(np.maximum(errors, level / 10)), keys, base, factors))
+    for _, keys, base, factors in sorted(fits, key=lambda fit: fit[0])[:most]:
+        forms: dict[str, Formula] = {"itself": _itself} if base is _itself else {}
+        forms |= {"usual": _usual} if set(keys) <= set(_USUAL) else {}
+        forms |= _PRODUCTS if base is _itself and len(keys) < 3 else {}
+        firsts = cases.problems.offsets[:-1]
+        logs = {
+            words: np.log(factors * (base(cases, keys[0]) / formula(cases, keys[0]))[firsts])
+            for words, formula in forms.items()
+        }
+        logs = {
+            words: log[np.abs(log) < 200]
+            for words, log in logs.items()
+            if (np.abs(log) < 200).any()
+        }
+        products = sorted(
+            set(logs) & set(_PRODUCTS), key=lambda words: (_spread(logs[words]), words)
+        )
+        for words in (*(w for w in ("itself", "usual") if w in logs), *products[:1]):
+            scale = functools.partial(_becomes, keys, forms[words])
+            factor = fit_one(
+                cases, scale, np.exp(logs[words]), _USUAL[keys[0]] if words == "usual" else 1
+            )
+            if words in _PRODUCTS:
+                yield _explanation(keys, f"{factor:.5g}·({words})", forms[words], 2.0, factor)
+                continue
+            found = (_scaled if words == "itself" else _hard_coded)(keys, factor)
+            if vague := open_end(cases, scale, factor, level):
+                is_printed = "kappa" in keys[0] and factor > 1
+                found = found._replace(
+                    remark=vague + " Is κ as printed, which is for f in GHz?" * is_printed
+                )
+            yield found

@@ -1,0 +1,132 @@
+"""The answer depends on earlier calls; or, which is not the same, on chance."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ...model.records import CHOICE
+from ..outcomes import Outcome
+from .bench import Bench
+from .cases import GIVEN_SPLIT, INPUT_KEYS, Cases, unanswered
+from .finding import Diagnosis, Explanation, Finding
+
+_REPEATS = 4
+_REMEMBERED = {
+    **{key: (key,) for key in INPUT_KEYS},
+    "the channel (a and b)": ("users.uplink_noise_w", "users.downlink_noise_w"),
+    "ρ_u and ρ_d": ("bandwidth_hz", "uplink_efficiency", "result_ratio"),
+    "the server": tuple(key for key in INPUT_KEYS if key.startswith("server.")),
+    "the users": tuple(key for key in INPUT_KEYS if key.startswith("users.")),
+    "the whole instance": (*INPUT_KEYS, GIVEN_SPLIT),
+}
+
+
+def distance(one: Outcome, other: Outcome) -> float:
+    """Between two answers to one instance, relative to each field's size."""
+    if one.answer.choices is None or other.answer.choices is None:
+        return float(one.verdict.kind != other.verdict.kind)
+    a, b = (o.answer.choices.view(float).reshape(-1, len(CHOICE)) for o in (one, other))
+    apart = np.abs(a - b).max(axis=0) / np.maximum(np.abs([*a, *b]).max(axis=0), 1e-300)
+    said = [o.answer.energy_j or 0.0 for o in (one, other)]
+    return max(float(apart.max()), abs(said[0] - said[1]) / (max(map(abs, said)) or 1))
+
+
+def _same(*outcomes: Outcome) -> bool:
+    return all(distance(outcomes[0], other) <= 1e-9 for other in outcomes[1:])
+
+
+def _error(outcome: Outcome) -> float:
+    return 0.0 if outcome.verdict else outcome.verdict.error or 1.0
+
+
+def _found(evidence: str) -> Diagnosis:
+    text = "Your answer depends on earlier calls: something is kept from one instance to the next."
+    return Diagnosis([Finding("state", (), text, evidence)])
+
+
+def _by_restarting(bench: Bench, failures: Sequence[Outcome]) -> Diagnosis | None:
+    """A fresh solver gives one answer every time, and a far better one."""
+    cured = []
+    for failure in failures[:3]:
+        fresh = bench.runner.restart() and bench.ask(failure.instance)
+        if not fresh or _same(fresh, failure):
+            break
+        again = bench.runner.restart() and bench.ask(failure.instance) if not cured else fresh
+        if again and not _same(fresh, again):
+            return Diagnosis(is_random=True)
+        cured.append(_error(fresh) <= _error(failure) / 100)
+    if cured and all(cured) and len(cured) >= min(2, len(failures)):
+        return _found(
+            f"{len(cured)} failing cases are right when they are the first call after a restart"
+        )
+    return None
+
+
+def _by_going_back(bench: Bench) -> Diagnosis | None:
+    """A case that passed early on now fails, the same way each time or ever worse."""
+    for passed in [outcome for outcome in bench.outcomes if outcome.verdict][:2]:
+        later = bench.ask(passed.instance)
+        if later is None or _same(later, passed):
+            continue
+        repeats = [later, *bench.ask_all([passed.instance] * _REPEATS)]
+        errors = list(map(_error, repeats))
+        if all(errors) and (_same(*repeats[1:]) or errors == sorted(errors)):
+            return _found(
+                f"a case that had passed then failed in each of {len(repeats)} later calls"
+            )
+    return None
+
+
+def _by_interleaving(bench: Bench, failure: Outcome) -> Diagnosis | None:
+    """Chance gives a new answer each time, and state the same one after the same call."""
+    other, case = bench.outcomes[0].instance, failure.instance
+    again = bench.ask(case)
+    if (
+        not again
+        or _same(again, failure)
+        or len(turns := bench.ask_all([other, case, case] * 2)) < 6
+    ):
+        return None
+    if not (_same(turns[1], turns[4]) and _same(turns[2], turns[5])):
+        return Diagnosis(is_random=True)
+    errors = list(map(_error, (failure, again, *turns[1:3])))
+    if min(errors) > max(errors) / 100:
+        return None
+    return _found("one instance is right or wrong, repeatably, according to the call before it")
+
+
+def state_or_chance(bench: Bench) -> Diagnosis:
+    failures = [o for o in bench.outcomes[1:] if not o.verdict and o.verdict.kind != "timeout"]
+    if not failures:
+        return Diagnosis()
+    failures.sort(key=_error, reverse=True)
+    found = _by_restarting(bench, failures) or _by_going_back(bench)
+    return found or _by_interleaving(bench, failures[0]) or Diagnosis()
+
+
+_DONORS: dict[str, Callable[[list[int], int], int]] = {
+    "the first call with as many users": lambda sizes, call: sizes.index(sizes[call]),
+    "the first call": lambda sizes, call: 0,
+    "the call before": lambda sizes, call: max(call - 1, 0),
+}
+
+
+def remembered_inputs(calls: Sequence[Outcome]) -> Iterator[Explanation]:
+    """For a solver that cannot be restarted: its answers are right for an earlier call's data."""
+
+    @functools.cache
+    def donors(when: str, count: int) -> Cases:  # ``calls`` grows
+        sizes = [len(outcome.instance.users) for outcome in calls]
+        return unanswered([calls[_DONORS[when](sizes, call)].instance for call in range(count)])
+
+    def recall(when: str, keys: Sequence[str], cases: Cases) -> None:
+        past = donors(when, len(calls)).take(cases.call)
+        place = past.problems.offsets[cases.owner] + cases.rank % past.problems.counts[cases.owner]
+        for key in keys:
+            cases[key] = past[key][place]
+
+    for when, (what, keys) in itertools.product(_DONORS, _REMEMBERED.items()):
+        change = functools.partial(recall, when, keys)
+        yield Explanation("state", (), f"{what} is kept from {when}", change, 1.7)

@@ -1,0 +1,75 @@
+"""Where failures point to another choice of problem, not to a bug."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ..instances.single import as_problem
+from ..solvers.single import solve
+from .diagnosis.bench import Bench
+from .judging import judge
+from .outcomes import Outcome
+from .suites import as_printed
+
+_POWER_LIMITS = {"uplink_power", "downlink_power"}
+
+
+def _wants_a_split(failures: Sequence[Outcome], bench: Bench | None) -> bool:
+    """It gives nothing for (P), but answers once a split is given."""
+    mute = [
+        o
+        for o in failures
+        if o.verdict.kind in ("crashed", "malformed") and not o.instance.offloaded_bits
+    ]
+    if 2 * len(mute) <= len(failures):
+        return False
+    if all(o.verdict.reason.startswith("missing offloaded_bits") for o in mute):
+        return True
+    for outcome in mute[:5] if bench else ():
+        if bench and (best := solve(outcome.instance).allocation):
+            split = (
+                0.95 * best.offloaded_bits + 0.05 * as_problem(outcome.instance).users["bits"]
+            ).tolist()
+            trial = bench.ask(replace(outcome.instance, offloaded_bits=split))
+            if trial and trial.answer.choices is not None:
+                return True
+    return False
+
+
+def _ignores_power_limits(failures: Sequence[Outcome], tol: float, scheme: str) -> bool:
+    """Without those limits, the answers that break them are right or ten times less wrong."""
+    over = [o for o in failures if {e.limit for e in o.verdict.violations[:1]} & _POWER_LIMITS]
+    better = 0
+    for outcome in over:
+        for instance in as_printed([outcome.instance]):
+            error = judge(instance, outcome.answer, tol, scheme).error
+            better += error is not None and error <= max(
+                tol, min((outcome.verdict.error or 0) / 10, 0.05)
+            )
+    return better >= min(2, len(failures)) and 2 * better > len(over)
+
+
+def hints(
+    outcomes: Sequence[Outcome], tol: float, scheme: str, bench: Bench | None
+) -> Iterator[str]:
+    if not (failures := [outcome for outcome in outcomes if not outcome.verdict]):
+        return
+    if scheme == "partial" and _wants_a_split(failures, bench):
+        yield "The solver seems to need a given split. If it solves P2, use --problem P2."
+    if _ignores_power_limits(failures, tol, scheme):
+        yield "The answers fit (P) as printed, without power limits. For that, use --no-power-limits."
+    pairs = [
+        (sent, user.bits)
+        for o in outcomes
+        if o.answer.choices is not None and o.instance.offloaded_bits is None
+        for sent, user in zip(
+            o.answer.choices["offloaded_bits"].tolist(), o.instance.users, strict=True
+        )
+    ]
+    if any(sent > 0 for sent, _ in pairs) and all(0 <= sent <= 1 for sent, _ in pairs):
+        yield "No split is above 1 bit. If they are shares of the task, call them offloaded_share."
+    elif (
+        scheme == "partial"
+        and any(sent > 0 for sent, _ in pairs)
+        and all(sent in (0, bits) for sent, bits in pairs)
+    ):
+        yield "Every split is 0 or u. To judge them against the best such, use --scheme binary."

@@ -1,0 +1,28 @@
+"""A validation as JUnit XML."""
+
+from xml.etree import ElementTree
+
+from ..display.tables import printable
+from .outcomes import score
+from .report import Validation
+from .suites import family_of
+
+
+def junit_xml(run: Validation) -> bytes:
+    total = score(run._outcomes)
+    counts = {"tests": str(total.cases), "failures": str(total.cases - total.passed), "errors": "0"}
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(root, "testsuite", counts, name=printable(run._solver))
+    for outcome in run._outcomes:
+        case = ElementTree.SubElement(
+            suite,
+            "testcase",
+            classname=printable(family_of(outcome.instance)),
+            name=printable(outcome.instance.name),
+            time=f"{outcome.time_s:.6f}",
+        )
+        if not (verdict := outcome.verdict):
+            ElementTree.SubElement(
+                case, "failure", type=verdict.kind, message=printable(verdict.reason)
+            )
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))

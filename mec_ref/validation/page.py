@@ -1,0 +1,40 @@
+"""A validation as one page, with a plot of the excess."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..display.figures import PALETTE, finish, panels
+from ..display.page import page, rendered
+from .outcomes import meets_limits
+from .report import YOURS, Validation
+
+_FLOOR = 1e-10
+
+
+def excess_plot(report: Validation) -> Figure:
+    figure, (axes,) = panels(1, size=(8, 4))
+    curves = {
+        name: np.clip(
+            sorted(v.excess or 0.0 for v in verdicts if meets_limits(v)), _FLOOR, 1 / _FLOOR
+        )
+        for name, verdicts in report._rivals.items()
+    }
+    ends = np.concatenate([[report._tol], *curves.values()])
+    low, high = ends.min() / 3, ends.max() * 3
+    for (name, excess), colour in zip(curves.items(), PALETTE, strict=False):
+        share = 100 * np.arange(len(excess) + 1) / max(len(report._rivals[name]), 1)
+        style = {"color": colour, "linewidth": 2.5 if name == YOURS else 1.2, "label": name}
+        axes.step([low, *excess, high], [*share, share[-1]], where="post", **style)
+    axes.axvline(report._tol, color="black", linestyle=":", label="tolerance")
+    axes.set(xscale="log", ylim=(-3, 103), xlim=(low, high))
+    title = "Cases answered feasibly, and within an excess"
+    finish(axes, title, "energy/optimum − 1", "cases that have a solution (%)", beside=True)
+    return figure
+
+
+def validation_page(report: Validation) -> str:
+    families, excess, *others = report._parts()
+    [plot] = rendered([("excess", excess_plot(report))], None)
+    return page(
+        f"Validation: {'passed' if report.passed else 'failed'}", [excess, plot, *others, families]
+    )

@@ -1,0 +1,102 @@
+"""A solver over a suite, from the first case to the report."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from ..errors import InputError, brief
+from ..files import PathLike
+from ..instances.batch import listed
+from ..instances.single import Instance
+from ..runners.python import InProcess
+from ..runners.reply import Runner
+from .diagnosis.bench import Bench
+from .diagnosis.inquiry import diagnose
+from .hints import hints
+from .judging import require_scheme
+from .outcomes import Outcome, outcome_of
+from .report import Validation
+from .shrink import shrink
+from .suites import SUITES, as_printed, load_suite, named, suite_name
+from .verdict import DEFAULT_TOL, checked_tolerance
+
+
+def report_on(
+    outcomes: Sequence[Outcome],
+    solver: str,
+    suite: str,
+    tol: float,
+    scheme: str,
+    runner: Runner | None,
+) -> Validation:
+    """With a ``runner``, the diagnosis may ask the solver for more."""
+    bench = runner and Bench(runner, outcomes, tol, scheme)
+    advice = list(hints(outcomes, tol, scheme, bench))
+    diagnosis = diagnose(outcomes, tol, scheme, bench)
+    further = (bench.calls, bench.time_s) if bench else (0, 0.0)
+    return Validation(solver, suite, tol, scheme, outcomes, diagnosis, advice, further)
+
+
+def with_small_case(report: Validation, runner: Runner) -> Validation:
+    """Add the cases that show a failure again, or the reason why none can."""
+
+    def run(instance: Instance) -> Outcome:
+        return outcome_of(instance, runner(instance), report._tol, report._scheme)
+
+    failures = [outcome for outcome in report._outcomes if not outcome.verdict]
+    if not failures:
+        return report
+    if report._diagnosis.is_random:
+        return replace(
+            report, _no_replay="the solver is randomised, so no case is sure to fail again"
+        )
+    if not any(finding.kind == "state" for finding in report.findings):
+        small = shrink(run, failures)
+        runner.restart()
+        if not run(small.instance).verdict:
+            return replace(report, _shrunk=small, _replay_cases=[small.instance])
+    # It takes the earlier calls too.
+    cases = [outcome.instance for outcome in report._outcomes]
+    cases = cases[
+        : 1 + next(n for n, outcome in enumerate(report._outcomes) if not outcome.verdict)
+    ]
+    if runner.restart() and not all(run(case).verdict for case in cases):
+        return replace(report, _replay_cases=cases)
+    return replace(
+        report, _no_replay="the failure depends on earlier calls, which cannot be undone here"
+    )
+
+
+def validate(
+    solver: Callable[[Instance], object],
+    suite: PathLike | Iterable[Instance] = "smoke",
+    problem: str = "P",
+    scheme: str = "partial",
+    tol: float = DEFAULT_TOL,
+    power_limits: bool = True,
+    *,
+    shrink: bool = True,
+) -> Validation:
+    """Run a function over a suite, and diagnose its failures, as ``mec-ref validate`` does.
+
+    It runs in this process, with no time limit, and no file is written. ``suite`` is a name, a file
+    or instances; ``problem`` picks among a shipped suite's cases. ``shrink`` looks for a small
+    failing case, for up to 20 s.
+    """
+    if not callable(solver):
+        raise InputError(f"solver: must be a function of an instance, not {brief(solver)}")
+    tol = checked_tolerance(tol)
+    if isinstance(suite, Iterable) and not isinstance(suite, str):
+        label, cases = "your instances", named(listed(suite))
+        if not (cases := cases if power_limits else as_printed(cases)):
+            raise InputError("suite: has no case that fits these options")
+    else:
+        label = suite_name(suite, scheme) if isinstance(suite, str | os.PathLike) else ""
+        takes_all = label not in SUITES.values() and problem == "P"
+        cases = load_suite(suite, None if takes_all else problem, power_limits, scheme)
+    for case in cases:
+        require_scheme(scheme, case)
+    runner, name = InProcess(solver), getattr(solver, "__qualname__", type(solver).__name__)
+    outcomes = [outcome_of(case, runner(case), tol, scheme) for case in cases]
+    report = report_on(outcomes, name, label, tol, scheme, runner)
+    return with_small_case(report, runner) if shrink else report
