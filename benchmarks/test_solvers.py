@@ -2,6 +2,7 @@
 
 import pytest
 
-pytest.register_assert_rewrite("mec_ref.benchmarking.suite")
+pytest.register_assert_rewrite("mec_ref.benchmarking.batches", "mec_ref.benchmarking.suite")
 
+from mec_ref.benchmarking.batches import *  # noqa: E402, F403
 from mec_ref.benchmarking.suite import *  # noqa: E402, F403

@@ -24,6 +24,7 @@ _HOMES = {
     "comparison.running": ("Comparison", "compare"),
     "open_model.model": ("CvxpyModel", "cvxpy_model"),
     "open_model.solution": ("ModelSolution",),
+    "lab.ellipsoid_slice": ("EllipsoidSlice", "ellipsoid_slice"),
     "instances.batch": ("Instances",),
     "formats.instances": ("load",),
     "validation.verdict": ("Verdict",),
@@ -39,6 +40,7 @@ __all__ = [
     "Allocation",
     "Comparison",
     "CvxpyModel",
+    "EllipsoidSlice",
     "Enclosure",
     "FixedPoint",
     "InputError",
@@ -64,6 +66,7 @@ __all__ = [
     "cvxpy_model",
     "draw_instance",
     "draw_instances",
+    "ellipsoid_slice",
     "instances_from_gains",
     "load",
     "load_suite",
@@ -82,6 +85,7 @@ if TYPE_CHECKING:
     from .formats.instances import load
     from .instances.batch import Instances
     from .instances.single import Instance, Server, User
+    from .lab.ellipsoid_slice import EllipsoidSlice, ellipsoid_slice
     from .open_model.model import CvxpyModel, cvxpy_model
     from .open_model.solution import ModelSolution
     from .proofs.enclosure import Enclosure, prove

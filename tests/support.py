@@ -1,8 +1,12 @@
 """Instances and answers that many tests share."""
 
+import importlib.util
 import json
+import os
+import shutil
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 import mec_ref
@@ -43,3 +47,30 @@ def best_answer(instance):
     if result.status == "infeasible":
         return {"status": "infeasible"}
     return {"status": "optimal", **result.allocation.to_dict()}
+
+
+FAULTS = {f["name"]: f for f in json.loads((DATA / "faulty_solvers" / "faults.json").read_text())}
+
+
+def planted(name):
+    """The source of a solver with this fault."""
+    source = (DATA / "faulty_solvers" / f"{FAULTS[name]['base']}.txt").read_text()
+    for old, new in FAULTS[name]["edits"]:
+        assert source.count(old) == 1
+        source = source.replace(old, new)
+    return source
+
+
+def needs_program(*names):
+    """CI installs these, so there a missing one is a failure, not a skip."""
+    is_missing = not any(map(shutil.which, names)) and not os.environ.get("MEC_REF_NEEDS_PROGRAMS")
+    return pytest.mark.skipif(is_missing, reason=f"no {names[0]}")
+
+
+HAS_ECOS = importlib.util.find_spec("ecos") is not None
+needs_ecos = pytest.mark.skipif(not HAS_ECOS, reason="no ECOS")
+needs_moreau = pytest.mark.skipif(not importlib.util.find_spec("moreau"), reason="no Moreau")
+
+
+def marked(*methods):
+    return [pytest.param(m, marks=[needs_ecos] * (m.lower() == "ecos")) for m in methods]

@@ -9,12 +9,30 @@ from typing import Any
 import pytest
 from threadpoolctl import threadpool_limits
 
-from ..runners.opening import Runner, open_runner
+from ..runners.opening import Solver, open_runner
+from ..runners.reply import Runner
 from ..solvers.threads import core_count
 from .plan import IPOPT, OWN, Plan, contenders
 
-_PACKAGES = ("mec_ref", "numba", "numpy", "scipy", "cvxpy", "clarabel", "ecos", "scs", "casadi")
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_PACKAGES = (
+    "mec_ref",
+    "numba",
+    "numpy",
+    "scipy",
+    "cvxpy",
+    "clarabel",
+    "ecos",
+    "scs",
+    "casadi",
+    "highspy",
+    "moreau",
+)
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+)
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -23,6 +41,19 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--solver", help="time your own as well: module:function or file.py:function")
     add("--command", help="or your own program, as for mec-ref validate")
     add("--files", choices=("json", "mat"), default="json", help="the program's files")
+    add("--engine", help="for a .m file: matlab, octave or a path")
+    add("--method", action="append", default=[], help="a further backend, such as cvxpy:MOSEK")
+    add("--scheme", choices=("partial", "binary"), default="partial", help="binary: time only that")
+    add("--time-limit", type=float, help="seconds for each solve")
+
+
+def _plan(config: pytest.Config) -> Plan:
+    return Plan(config.getoption("quick"), config.getoption("time_limit"))
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    if config.getoption("scheme") == "binary":
+        items[:] = [item for item in items if item.name.startswith("test_binary")]
 
 
 def own_solver_name(config: pytest.Config) -> str | None:
@@ -32,18 +63,26 @@ def own_solver_name(config: pytest.Config) -> str | None:
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     """A test lists the axes that it wants as arguments."""
-    plan, wanted = Plan(metafunc.config.getoption("quick")), metafunc.fixturenames
+    plan, wanted = _plan(metafunc.config), metafunc.fixturenames
     extras = [IPOPT] * bool(importlib.util.find_spec("casadi")) + [OWN] * bool(
         own_solver_name(metafunc.config)
+    )
+    methods, is_binary = (
+        metafunc.config.getoption("method"),
+        metafunc.config.getoption("scheme") == "binary",
     )
     axes: dict[str, list[Any]] = {
         "p2_case": plan.cases("P2") if "p2_case" in wanted else [],
         "p_case": plan.cases("P") if "p_case" in wanted else [],
         "precision_case": plan.precision_cases() if "precision_case" in wanted else [],
+        "descent_case": plan.descent_cases() if "descent_case" in wanted else [],
+        "binary_case": plan.binary_cases() if "binary_case" in wanted else [],
         "users": plan.sizes,
         "draw": list(plan.draws),
-        "inner": contenders("P2", extras),
-        "nested": contenders("P", extras),
+        "inner": contenders("P2", methods, extras),
+        "joint": contenders("P", methods, extras),
+        "nested": contenders("descents", methods, extras),
+        "searcher": contenders("binary", methods, extras * is_binary),
     }
 
     def name(value: Any) -> str:
@@ -79,7 +118,7 @@ def one_thread() -> Iterator[None]:
 
 @pytest.fixture(scope="session")
 def plan(pytestconfig: pytest.Config) -> Plan:
-    return Plan(pytestconfig.getoption("quick"))
+    return _plan(pytestconfig)
 
 
 @pytest.fixture(scope="session")
@@ -89,9 +128,9 @@ def own_runner(
     if not own_solver_name(pytestconfig):
         yield None
         return
-    function, command, files = map(pytestconfig.getoption, ("solver", "command", "files"))
+    solver = Solver(*map(pytestconfig.getoption, ("solver", "command", "files", "engine")))
     # Longer than the suite's limit, so that a first call may compile.
-    with open_runner(function, command, files, 15 * plan.time_limit_s) as runner:
+    with open_runner(solver, 15 * plan.time_limit_s) as runner:
         yield runner
 
 

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..instances.single import Instance
+from ..results.batch import Results
 from ..results.single import Result
-from ..runners.opening import Reply
+from ..runners.reply import Reply
 from ..validation.answer import Answer
+from ..validation.judging import examine
 from ..validation.outcomes import Outcome
-from ..validation.verdict import Verdict, examine
+from ..validation.verdict import Verdict
 from .plan import Plan
 from .runs import FORMAT
 
@@ -24,7 +26,7 @@ class Judged(NamedTuple):
     own_time_s: float | None
 
 
-def judged(instance: Instance, given: object, tol: float) -> Judged:
+def judged(instance: Instance, given: object, tol: float, scheme: str = "partial") -> Judged:
     iterations = own_time_s = None
     if isinstance(given, Reply):
         if given.trouble:
@@ -34,12 +36,13 @@ def judged(instance: Instance, given: object, tol: float) -> Judged:
         own_time_s, given = given.time_s, given.answer
     elif isinstance(given, Result):
         iterations, own_time_s = given.inner_iterations, given.backend_time_s
+        iterations = given.outer_iterations if scheme == "binary" else iterations
     if isinstance(given, Mapping) and isinstance(given.get("inner_iterations"), int):
         iterations = given["inner_iterations"]
-    return Judged(Outcome(instance, *examine(instance, given, tol)), iterations, own_time_s)
+    return Judged(Outcome(instance, *examine(instance, given, tol, scheme)), iterations, own_time_s)
 
 
-def timed(benchmark: Any, call: Callable[[], Any], plan: Plan) -> list[Any]:
+def timed(benchmark: Any, call: Callable[[], Any], plan: Plan, least_rounds: int = 1) -> list[Any]:
     """The answers of all timed rounds. An untimed call comes first, to compile and to size them."""
     rounds = 1
     if not benchmark.disabled:
@@ -47,7 +50,8 @@ def timed(benchmark: Any, call: Callable[[], Any], plan: Plan) -> list[Any]:
         call()
         once_s = time.perf_counter() - started
         rounds = min(
-            max(int(plan.timing_budget_s / once_s), 3 if once_s < 0.3 else 1), _MOST_ROUNDS
+            max(int(plan.timing_budget_s / once_s), 3 if once_s < 0.3 else least_rounds),
+            _MOST_ROUNDS,
         )
     answers: list[Any] = []
     benchmark.pedantic(lambda: answers.append(call()), rounds=rounds)
@@ -98,3 +102,12 @@ def _meets(verdict: Verdict, tol: float) -> bool:
     if verdict.kind not in ("suboptimal", "violates") or verdict.gap is None:
         return False
     return max(verdict.gap, verdict.violation or 0.0) <= tol
+
+
+def record_batch(benchmark: Any, results: Results, tol: float, **labels: Any) -> None:
+    """A batch is too large to judge whole: all of it must be proven, and a sample is judged."""
+    assert set(results.status) <= {"optimal", "infeasible"}
+    sample = [result for result in results[:: len(results) // 200 + 1] if result.energy_j]
+    answers = [judged(result.instance, result, tol, result.scheme) for result in sample]
+    info = record(benchmark, answers, tol, **{"users": 4, "count": len(results), **labels})
+    assert info["solved"], info

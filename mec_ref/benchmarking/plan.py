@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..comparison.running import is_missing
+from ..instances.batch import Instances
 from ..instances.single import Instance
-from ..radio.cells import draw_instance
+from ..radio.cells import draw_instance, draw_instances
 from ..radio.scenario import Scenario
 from ..solvers import names
+from ..solvers.batch import solve_many
 from ..solvers.single import solve
 from ..validation.suites import load_suite
 
@@ -28,10 +31,11 @@ class Contender(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     quick: bool
+    given_limit_s: float | None = None
 
     @property
     def time_limit_s(self) -> float:
-        return 1.0 if self.quick else 4.0
+        return self.given_limit_s or (1.0 if self.quick else 4.0)
 
     @property
     def timing_budget_s(self) -> float:
@@ -42,6 +46,20 @@ class Plan:
         """Spread over the smoke suite's families; infeasible cases would time no solver."""
         stride = (3 if self.quick else 1) * (1 if problem == "P2" else 2)
         return _feasible_smoke_cases(problem)[::stride]
+
+    def binary_cases(self) -> list[Instance]:
+        cases = load_suite(scheme="binary")
+        return [case for case in cases if solve(case, scheme="binary").energy_j][
+            :: 5 if self.quick else 1
+        ]
+
+    def descent_cases(self) -> list[Instance]:
+        """Eight draws at each of 30, 40, 50 and 60 kbit."""
+        return [
+            replace(case, name=f"{kbit}-kbit-{n}")
+            for kbit in (30, 40, 50, 60)
+            for n, case in enumerate(draw_instances(Scenario(bits=1e3 * kbit), 8, seed=kbit))
+        ]
 
     def precision_cases(self) -> list[Instance]:
         return _feasible_smoke_cases("P2")[:: 7 if self.quick else 2]
@@ -60,11 +78,25 @@ class Plan:
     def batch_size(self) -> int:
         return 4000 if self.quick else 20_000
 
+    @property
+    def array_size(self) -> int:
+        return 5000 if self.quick else 50_000
 
-def contenders(problem: str, extras: list[str]) -> list[Contender]:
-    if problem == "P":
-        return [*(Contender(*pair) for pair in names.pairs()), *map(Contender, extras)]
-    return [Contender(method) for method in (*names.METHODS, *extras) if method != IPOPT]
+
+def contenders(group: str, more_methods: list[str], others: list[str]) -> list[Contender]:
+    """``others`` are IPOPT and the user's own solver, where there are those."""
+    methods = [*(method for method in names.METHODS if not is_missing(method)), *more_methods]
+    pairs = [Contender(*pair) for pair in names.pairs(methods)]
+    own = [Contender(OWN)] * (OWN in others)
+    return {
+        "P2": [*map(Contender, methods), *own],
+        "P": [*(pair for pair in pairs if pair.outer == "joint"), *map(Contender, others)],
+        "descents": [pair for pair in pairs if pair.outer != "joint" or pair.method == "clarabel"],
+        "binary": [
+            *(Contender(m, "joint") for m in ("structured", "clarabel", *more_methods)),
+            *own,
+        ],
+    }[group]
 
 
 @functools.cache
@@ -73,11 +105,11 @@ def _feasible_smoke_cases(problem: str) -> list[Instance]:
 
 
 @functools.cache
-def paper_batch(size: int) -> list[Instance]:
+def paper_batch(size: int) -> Instances:
     """Feasible cells of the paper's network, K = 4, at 40 to 70 kbit."""
-    drawn = (draw_instance(Scenario(bits=1e3 * (40 + n % 31)), draw=n) for n in range(2 * size))
-    feasible = (instance for instance in drawn if solve(instance).status == "optimal")
-    return [instance for _, instance in zip(range(size), feasible, strict=False)]
+    bits = 1e3 * (40 + np.arange(2 * size)[:, None] % 31)
+    drawn = draw_instances(None, 2 * size).replace(users={"bits": bits})
+    return drawn[np.flatnonzero(solve_many(drawn).status == "optimal")[:size]]
 
 
 @functools.lru_cache(maxsize=3)

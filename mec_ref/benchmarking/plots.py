@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..display.figures import draw_trace, finish, panels, solver_style
+from ..display.figures import draw_trace, finish, panels, plain, solver_colour, solver_style
 from . import statistics
 from .runs import BenchmarkRun
 
@@ -62,6 +62,32 @@ def _scaling(run: BenchmarkRun) -> Figure:
     return figure
 
 
+def _descents(run: BenchmarkRun) -> Figure:
+    pairs = {pair: runs for pair, runs in run.by_solver("descents").items() if " + " in pair}
+    figure, (time, excess) = panels(2, size=(5, 1.2 + 0.27 * len(pairs)))
+    figure.suptitle("The descents around each inner solver")
+    for row, (pair, runs) in enumerate(pairs.items()):
+        colour = solver_colour(pair)
+        for key, marker, label in (("inner_time_s", "o", "inner"), ("outer_time_s", "|", "outer")):
+            middle = statistics.median(statistics.descent_figures(runs, key)) or np.nan
+            time.semilogx(
+                middle,
+                row,
+                marker,
+                color=colour,
+                markersize=9,
+                markeredgewidth=2,
+                label=None if row else label,
+            )
+        found = np.maximum(statistics.descent_figures(runs, "excess"), 1e-10)
+        excess.semilogx(found, np.full(len(found), row), ".", color=colour, alpha=0.4)
+    for axes, labels in ((time, list(map(plain, pairs))), (excess, [])):
+        axes.set(yticks=range(len(pairs)), yticklabels=labels, ylim=(len(pairs) - 0.5, -0.5))
+    finish(time, "Median time at each level", "time (s)", "")
+    finish(excess, "Excess on each instance", "energy/optimum − 1 (floor 1e-10)", "")
+    return figure
+
+
 def _traces(run: BenchmarkRun, group: str) -> Figure:
     figure, (axes,) = panels(1, size=_WIDE)
     for solver, runs in run.by_solver(group).items():
@@ -84,8 +110,12 @@ def plots(run: BenchmarkRun) -> Iterator[tuple[str, Figure]]:
         yield "scaling", _scaling(run)
     if "precision" in solved:
         yield "work-precision", _work_precision(run)
-    for group in ("P2", "P"):
-        if group in solved:
-            yield f"profile-{group}", _profile(run, group)
-        if any(m.trace for m in run.measurements if m.group == group):
-            yield f"convergence-{group}", _traces(run, group)
+    if any(m.group == "descents" and m.solved and " + " in m.solver for m in run.measurements):
+        yield "descents", _descents(run)
+    for group in sorted(solved & {"P2", "P", "binary"}):
+        yield f"profile-{group}", _profile(run, group)
+    traced = {
+        m.group for m in run.measurements if m.trace and (m.group == "P2" or " + " in m.solver)
+    }
+    for group in sorted(traced):  # the first release had the descents under P
+        yield f"convergence-{'P2' if group == 'P2' else 'P'}", _traces(run, group)

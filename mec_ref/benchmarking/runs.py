@@ -10,6 +10,7 @@ from ..formats.json_text import parse_document
 from ..inputs import values
 
 FORMAT = "mec-ref/benchmark/1"
+_DESCENT_KEYS = ("excess", "inner_solves", "inner_time_s", "outer_time_s")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Measurement:
     error: float | None
     iterations: float | None
     trace: list[list[float]]
+    descent: dict[str, float]  # its excess, inner_solves, inner_time_s and outer_time_s
 
     @property
     def solved(self) -> bool:
@@ -66,6 +68,7 @@ def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
         truthful=None if info["truthful"] is None else info["truthful"] is True,
         error=None if gap is None or violation is None else max(gap, violation),
         iterations=iterations,
+        descent={key: values.non_negative(key, info[key]) for key in _DESCENT_KEYS if key in info},
         trace=[
             [values.finite("trace", point[n]) for n in range(3)] for point in info.get("trace", ())
         ],

@@ -90,3 +90,7 @@ def change(before: Sequence[Measurement], after: Sequence[Measurement]) -> Chang
     spread = float(np.median([old.noise + new.noise for old, new in both]))
     interval = stats.t.ppf(0.995, len(logs) - 1) * stats.sem(logs) if len(logs) > 1 else math.log(2)
     return Change(float(np.exp(logs.mean())), max(DRIFT, spread, float(interval)), *counts)
+
+
+def descent_figures(measurements: Sequence[Measurement], key: str) -> list[float]:
+    return [m.descent[key] for m in measurements if key in m.descent]

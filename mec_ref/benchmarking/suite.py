@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import statistics
 import subprocess
 import sys
 from collections.abc import Callable
@@ -11,15 +12,15 @@ from typing import Any
 
 import pytest
 
+from ..comparison.running import is_missing
 from ..formats.instances import write_instances
 from ..instances.single import Instance, as_problem
 from ..model.energy import assess
 from ..model.repair import central_point
 from ..results.allocation import as_columns
 from ..results.single import label
-from ..runners.opening import Runner
+from ..runners.reply import Runner
 from ..solvers import names
-from ..solvers.batch import solve_many
 from ..solvers.single import solve
 from .hooks import own_solver_name
 from .ipopt import solve_with_ipopt
@@ -35,12 +36,16 @@ class Bench:
     def __init__(self, benchmark: Fixture, plan: Plan, own: Runner | None, own_name: str) -> None:
         self.benchmark, self.plan, self._own, self._own_name = benchmark, plan, own, own_name
 
-    def call(self, who: Contender, instance: Instance, tol: float) -> Callable[[], object]:
+    def call(
+        self, who: Contender, instance: Instance, tol: float, scheme: str = "partial"
+    ) -> Callable[[], Any]:
         if who.method == OWN and self._own:
             return functools.partial(self._own, instance)
         if who.method == IPOPT:
             return functools.partial(solve_with_ipopt, instance, tol)
-        return functools.partial(solve, instance, *who, tol, time_limit_s=self.plan.time_limit_s)
+        return functools.partial(
+            solve, instance, *who, tol, scheme=scheme, time_limit_s=self.plan.time_limit_s
+        )
 
     def loosest_tolerance(self, who: Contender, instance: Instance) -> float:
         """Equal accuracy, not equal settings: the cheapest tolerance that reaches the target."""
@@ -55,10 +60,13 @@ class Bench:
     def run(
         self, group: str, who: Contender, instance: Instance, tol: float, target: float = TARGET
     ) -> dict[str, Any]:
-        answers = timed(self.benchmark, self.call(who, instance, tol), self.plan)
+        scheme = "binary" if group == "binary" else "partial"
+        self.answers = answers = timed(
+            self.benchmark, self.call(who, instance, tol, scheme), self.plan
+        )
         info = record(
             self.benchmark,
-            [judged(instance, answer, target) for answer in answers],
+            [judged(instance, answer, target, scheme) for answer in answers],
             tol,
             group=group,
             solver=f"own: {self._own_name}" if who.method == OWN else label(*who),
@@ -69,7 +77,7 @@ class Bench:
         stats = self.benchmark.stats
         if stats and stats.stats.median > self.plan.time_limit_s:
             info.update(solved=False, verdict="timeout")
-        if who.method in names.METHODS:
+        if who.method not in (OWN, IPOPT):
             assert info["truthful"] is not False, info
         if who in (("structured", None), ("structured", "joint")):
             assert info["verdict"] in ("pass", "timeout"), info
@@ -78,9 +86,10 @@ class Bench:
     def run_to_target(self, group: str, who: Contender, instance: Instance) -> None:
         info = self.run(group, who, instance, self.loosest_tolerance(who, instance))
         if who.method in names.METHODS and instance == self.plan.cases(group)[0]:
-            info["trace"] = solve(
-                instance, *who, trace=True, time_limit_s=self.plan.time_limit_s
-            ).trace
+            info["trace"] = self.trace(who, instance)
+
+    def trace(self, who: Contender, instance: Instance) -> object:
+        return solve(instance, *who, trace=True, time_limit_s=self.plan.time_limit_s).trace
 
 
 @pytest.fixture
@@ -94,8 +103,46 @@ def test_p2(bench: Bench, p2_case: Instance, inner: Contender) -> None:
     bench.run_to_target("P2", inner, p2_case)
 
 
-def test_joint(bench: Bench, p_case: Instance, nested: Contender) -> None:
-    bench.run_to_target("P", nested, p_case)
+def test_joint(bench: Bench, p_case: Instance, joint: Contender) -> None:
+    bench.run_to_target("P", joint, p_case)
+
+
+def test_descent(bench: Bench, descent_case: Instance, nested: Contender) -> None:
+    """A descent keeps its time at whatever feasible point it ends; its excess stands beside it."""
+    info, results = bench.run("descents", nested, descent_case, TARGET), bench.answers
+    if info["verdict"] not in ("pass", "suboptimal"):
+        return
+    info.update(
+        solved=True, excess=max(results[-1].energy_j / solve(descent_case).lower_bound_j - 1, 0)
+    )
+    for figure in (
+        ("inner_solves", "inner_time_s", "outer_time_s") if nested.outer != "joint" else ()
+    ):
+        info[figure] = statistics.median(getattr(result, figure) for result in results)
+    if nested.method == "structured" and descent_case.name == "50-kbit-0":
+        info["trace"] = bench.trace(nested, descent_case)
+
+
+def test_large_envelope(benchmark: Fixture, plan: Plan) -> None:
+    instance = large_cell(100 if plan.quick else 1000, 0, "P")
+    answers = timed(benchmark, lambda: solve(instance, outer="envelope", tol=TARGET), plan)
+    labels = {
+        "solver": f"K = {len(instance.users):,}",
+        "instance": instance.name,
+        "users": len(instance.users),
+    }
+    info = record(
+        benchmark,
+        [judged(instance, one, TARGET) for one in answers],
+        TARGET,
+        group="envelope",
+        **labels,
+    )
+    assert info["solved"], info
+
+
+def test_binary(bench: Bench, binary_case: Instance, searcher: Contender) -> None:
+    bench.run("binary", searcher, binary_case, TARGET)
 
 
 @pytest.mark.parametrize("tol", TOLERANCES)
@@ -123,55 +170,21 @@ def test_growth(bench: Bench, users_in_cell: int, draw: int) -> None:
     bench.run("growth", Contender("structured"), large_cell(users_in_cell, draw, "P"), 1e-9, 1e-9)
 
 
-_WAYS: dict[str, Callable[[list[Instance]], Any]] = {
-    "solve_many, 1 core": lambda batch: solve_many(batch, jobs=1),
-    "solve_many, all cores": solve_many,
-    "solve_many, 1 core, every Result made": lambda batch: list(solve_many(batch, jobs=1)),
-    "solve": lambda batch: [solve(instance) for instance in batch],
-    "clarabel": lambda batch: [solve(instance, "clarabel") for instance in batch],
-}
-
-
-@pytest.mark.parametrize("way", _WAYS)
-def test_throughput(benchmark: Fixture, plan: Plan, draw: int, way: str) -> None:
-    size = plan.batch_size // len(plan.draws)
-    batch = paper_batch(plan.batch_size)[draw * size :][: 62 if way == "clarabel" else size]
-    first, *others = timed(benchmark, functools.partial(_WAYS[way], batch), plan)
-    # The solvers are deterministic, so judging one round judges all that equal it.
-    assert all([r.energy_j for r in other] == [r.energy_j for r in first] for other in others)
-    tol = first[0].tol
-    answers = [judged(instance, result, tol) for instance, result in zip(batch, first, strict=True)]
-    info = record(
-        benchmark,
-        answers,
-        tol,
-        group="throughput",
-        solver=way,
-        instance=f"batch-{draw}",
-        users=4,
-        count=len(batch),
-    )
-    assert info["solved"], info
-
-
 @pytest.mark.parametrize("layer", ["clarabel", "CVXPY's call alone"])
 def test_overhead(benchmark: Fixture, plan: Plan, draw: int, layer: str) -> None:
     """A repeat conic solve, against CVXPY's parametrised call with the data ready."""
-    from ..solvers.conic import backends, scaling
+    from ..solvers.conic import passes, scaling
+    from ..solvers.conic.backends import Effort
+    from ..solvers.conic.coefficients import symbols
 
     instance = paper_batch(plan.batch_size)[draw]
     if layer == "clarabel":
         answers = timed(benchmark, lambda: solve(instance, "clarabel"), plan)
     else:
-        problem, program = as_problem(instance), backends.cached_program("CLARABEL", 4, True)
+        problem, program = as_problem(instance), passes.program_for("CLARABEL", 4, True)
         central_point(*problem, near := problem.new_choices())
-        table = scaling.coefficients(problem, near, assess(*problem, near).energy_j)
-
-        def call() -> None:
-            program.table.value = table
-            backends.call_backend(program, "CLARABEL", TARGET / 100, 0.99, plan.time_limit_s)
-
-        timed(benchmark, call, plan)
+        program.coefficients.update(symbols(problem, near, assess(*problem, near).energy_j))
+        timed(benchmark, lambda: passes.call(program, "CLARABEL", Effort(TARGET / 100, 0.99)), plan)
         answers = [as_columns(scaling.read_points(problem, program)[0])]
     verdicts = [judged(instance, answer, TARGET) for answer in answers]
     info = record(
@@ -198,7 +211,7 @@ def test_cuts(benchmark: Fixture, plan: Plan, draw: int, cut: str) -> None:
 
 
 @pytest.mark.parametrize("cache", ["cold", "warm"])
-@pytest.mark.parametrize("method", names.METHODS)
+@pytest.mark.parametrize("method", [method for method in names.METHODS if not is_missing(method)])
 def test_first_call(
     benchmark: Fixture, plan: Plan, tmp_path: Path, method: str, cache: str
 ) -> None:

@@ -74,8 +74,62 @@ def _throughput_table(run: BenchmarkRun) -> Table:
         for way, time in times.items()
     ]
     headings = ["way", "per instance", "per second", "speed over Clarabel's own"]
-    note = "(P), K = 4, 40 to 70 kbit; structured to 1e-9, Clarabel to 1e-6."
+    note = "(P), K = 4, 40 to 70 kbit; structured to 1e-9, the others to 1e-6."
     return Table("Throughput on the paper's network", headings, rows, note)
+
+
+def _arrays_table(run: BenchmarkRun) -> Table:
+    steps = run.by_solver("arrays")
+    rows = [
+        [
+            step,
+            duration(_median_time(runs)),
+            _ratio(statistics.time_ratio(runs, steps.get("solve_many", []))),
+        ]
+        for step, runs in steps.items()
+    ]
+    note = "K = 4 at 55 kbit. One core, but for the second row and the commands, which take all."
+    return Table("Arrays in, arrays out", ["what", "per instance", "÷ solve_many"], rows, note)
+
+
+def _descents_table(run: BenchmarkRun) -> Table:
+    pairs, rows = run.by_solver("descents"), []
+    for pair, runs in pairs.items():
+        excess, solves, inner, outer = (
+            statistics.descent_figures(runs, key)
+            for key in ("excess", "inner_solves", "inner_time_s", "outer_time_s")
+        )
+        rows.append(
+            [
+                *(pair, _solved(runs)),
+                *(
+                    number(float(how(excess)) if excess else None, ".1e")
+                    for how in (np.mean, np.max)
+                ),
+                *(number(median(solves), ".0f"), duration(median(inner)), duration(median(outer))),
+                *(
+                    duration(_median_time(runs)),
+                    _ratio(statistics.time_ratio(runs, pairs.get("clarabel", []))),
+                ),
+            ]
+        )
+    headings = [
+        "solver",
+        "feasible",
+        "mean excess",
+        "worst excess",
+        "inner solves",
+        "inner time",
+        "outer time",
+    ]
+    note = (
+        "The paper's network, K = 4, 30 to 60 kbit, from 0.6u, at tol 1e-6; medians but for the "
+        "excess, which is energy/optimum − 1. Algorithm 1's whole time includes a bound that is no "
+        "part of it. The first row is the joint solve."
+    )
+    return Table(
+        "The descents around each inner solver", [*headings, "whole", "÷ clarabel"], rows, note
+    )
 
 
 def _precision_table(run: BenchmarkRun) -> Table:
@@ -151,8 +205,12 @@ def _start_table(run: BenchmarkRun) -> Table:
 def tables(run: BenchmarkRun) -> Iterator[Table]:
     every = (
         _throughput_table(run),
+        _arrays_table(run),
         _solver_table(run, "P2", "P2"),
         _solver_table(run, "P", "(P)"),
+        _descents_table(run),
+        _plain_table(run, "envelope", "envelope around structured, in a large cell"),
+        _solver_table(run, "binary", "Binary offloading, K = 2 to 20"),
         _precision_table(run),
         _scaling_table(run),
         _growth_table(run),

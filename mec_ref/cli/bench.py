@@ -10,27 +10,35 @@ from pathlib import Path
 from .. import benchmarking
 from ..errors import import_extra
 from ..files import require_writable, write_file
-from ..runners.opening import open_runner, solver_files
+from ..inputs import values
+from ..runners.opening import Solver, open_runner
+from ..solvers import names
 from .console import say
 
 
 def run(arguments: Namespace) -> int:
     import_extra("pytest_benchmark", "bench")
-    require_writable(arguments.output, *solver_files(arguments.solver, arguments.command))
+    solver = Solver(arguments.solver, arguments.command, arguments.files, arguments.engine)
+    require_writable(arguments.output, *solver.sources())
     options = ["--quick"] * arguments.quick + (["-k", arguments.only] if arguments.only else [])
-    if arguments.solver or arguments.command:
-        with open_runner(arguments.solver, arguments.command):  # refuse a bad one now
+    options += [f"--scheme={arguments.scheme}"]
+    for method in arguments.method:
+        names.solver_named(method)  # refuses one that is not installed
+        options += [f"--method={method}"] * (method not in names.METHODS)
+    if arguments.time_limit is not None:
+        options += [f"--time-limit={values.positive('--time-limit', arguments.time_limit)}"]
+    if solver.name:
+        with open_runner(solver):  # refuse a bad one now
             pass
-        own = (
-            f"--solver={arguments.solver}" if arguments.solver else f"--command={arguments.command}"
-        )
-        options += [own, f"--files={arguments.files}"]
+        flags = zip(("solver", "command", "files", "engine"), solver, strict=True)
+        options += [f"--{flag}={value}" for flag, value in flags if value]
     suite = Path(benchmarking.__file__).with_name("suite.py")
     with tempfile.TemporaryDirectory() as folder:
         draft, settings = Path(folder, "run.json"), Path(folder, "pytest.ini")
         settings.touch()  # keeps the settings of whatever project we stand in out of the run
         command = [sys.executable, "-m", "pytest", "-q", "-c", str(settings), "--noconftest"]
         command += ["-p", f"{benchmarking.__name__}.hooks", "-p", "no:cacheprovider", str(suite)]
+        command += [str(suite.with_name("batches.py"))]
         command += [f"--rootdir={suite.parent}", "--benchmark-quiet", f"--benchmark-json={draft}"]
         environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")}
         status = subprocess.run([*command, *options], env=environment, check=False).returncode

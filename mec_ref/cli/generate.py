@@ -46,7 +46,8 @@ def run(arguments: Namespace) -> int:
         require_few_users(count * scenario.users_per_cell, most)
         write_instances(output, draw_instances(scenario, count, arguments.seed or 0), only_columns)
         say(
-            f"wrote {count} to {output}; these are the draws of draw_instances, not those of JSON Lines"
+            f"wrote {count} to {output}; these are the draws of draw_instances, not those of "
+            "JSON Lines"
         )
         return 0
     written = 0

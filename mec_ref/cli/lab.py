@@ -8,17 +8,21 @@ from pathlib import Path
 
 from ..errors import import_extra
 from ..inputs import values
+from ..radio.cells import draw_instance
+from ..solvers.single import solve
 
 
 def run(arguments: Namespace) -> int:
     import_extra("marimo", "lab")
     notebook = Path(__file__).parent.parent / "lab" / "notebook.py"
     command = [sys.executable, "-m", "marimo", "run", str(notebook), "--host", "127.0.0.1"]
-    # Section 4 runs what is typed into it, so other users and web pages must not reach it.
-    command += ["--token", "--include-code", *["--headless"] * arguments.no_browser]
+    command += ["--include-code", *["--headless"] * arguments.no_browser]
     if arguments.port is not None:
         command += ["--port", str(values.whole("--port", arguments.port, 1, 65535))]
-    with subprocess.Popen(command, env=os.environ | {"MARIMO_SKIP_UPDATE_CHECK": "1"}) as server:
+    solve(draw_instance())  # if it must compile, it says so here, not behind a blank page
+    with subprocess.Popen(
+        command, env=os.environ | {"MARIMO_SERVER_SKIP_UPDATE_CHECK": "1"}
+    ) as server:
         try:
             return int(server.wait() != 0)
         finally:

@@ -246,5 +246,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("lab", "open the teaching notebook in your browser")
     sub.add_argument("--port", type=int, help="on 127.0.0.1; default a free one")
-    sub.add_argument("--no-browser", action="store_true", help="only print its address")
+    sub.add_argument(
+        "--no-browser", "--headless", action="store_true", help="only print its address"
+    )
     return parser

@@ -14,6 +14,7 @@ _STYLES = {"terminal": "simple", "rst": "rst", "markdown": "pipe", "latex": "lat
 _MARKUP = {"rst": r"[\\`*|_<>\[\]]|^[-+#.:>](?=[ .])", "markdown": r"[\\`*|_<>\[\]&$~]"}
 _FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?[%×]?|[\d/]+|-|-?inf|")
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@])')
+_STYLE = "<style>.mec-ref :is(td, th) {padding: 0 .6em} .mec-ref > * {margin: .5em 0}</style>"
 _LATEX_SYMBOLS = {"µ": r"$\mu$", "×": r"$\times$", "|": r"\textbar{}", "[": "{[}", "÷": r"$\div$"}
 
 
@@ -126,7 +127,7 @@ def html(*parts: Table | str) -> str:
         pieces.append(_body(part, "html"))
         pieces += [f"<p>{escape(part.note)}</p>"] if part.note else []
     # Jupyter reads $...$ as mathematics, except under these classes.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces)}</div>'
+    return f'<div class="mec-ref tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(pieces)}</div>'
 
 
 def plain_text(*parts: Table | str) -> str:

@@ -67,10 +67,9 @@ def _csv_pieces(arrays: dict[str, Any]) -> Iterator[str]:
     for first in range(0, len(owners), _ROWS_PER_PIECE):
         at = owners[first:][:_ROWS_PER_PIECE], users[first:][:_ROWS_PER_PIECE]
         columns = [
-            np.broadcast_to(np.asarray(x)[at[: np.ndim(x)]], len(at[0]))
-            for x in (*arrays.values(),)
+            np.broadcast_to(np.asarray(x)[at[: np.ndim(x)]], len(at[0])) for x in arrays.values()
         ]
-        cells = (np.where(x == x, x.astype(object), None).tolist() for x in (*at, *columns))
+        cells = ([None if x != x else x for x in column.tolist()] for column in (*at, *columns))
         yield csv_text(zip(*cells, strict=True))
 
 

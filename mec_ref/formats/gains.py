@@ -18,7 +18,8 @@ from .json_text import parse_document
 from .tables.cells import Cell, is_hole, key_of
 from .tables.grid import Sheet, Text, open_table
 from .tables.headed import find_table
-from .tables.matrix import SITE_WORDS, USER_WORDS, Matrix, read_matrix, stem
+from .tables.layout import SITE_WORDS, USER_WORDS, stem
+from .tables.matrix import Matrix, read_matrix
 from .variables import chosen, listing, unwrapped
 
 _UNITS = {"ratio": "as power ratios", "db": "in dB", "loss-db": "as losses in dB"}
@@ -56,22 +57,26 @@ def _side(names: list[str]) -> str | None:
 
 def _from_matrix(matrix: Matrix, rows: str | None) -> _Found:
     def place(row: int | None, column: int | None) -> str:
-        line = [] if row is None else [f"line {matrix.lines[row]}"]
-        if column is None:
-            return line[0]
-        name = f" ({matrix.headings[column]})" if matrix.headings else ""
-        return ", ".join([*line, f"column {matrix.columns[column]}{name}"])
+        words = [] if row is None else [f"line {matrix.lines[row]}"]
+        if column is not None:
+            number, heading, _ = matrix.columns[column]
+            words.append(f"column {number}" + f" ({heading})" * bool(heading))
+        return ", ".join(words)
 
-    across = {"sites": "users", "users": "sites", None: None}[_side(matrix.headings)]
-    said = {_side(re.split(r"[\\/]", matrix.corner)[:1]), _side(matrix.labels), across} - {None}
-    if len(said) > 1 and not rows:
+    headings = [column.heading or "" for column in matrix.columns]
+    corners = [column.heading or "" for column in matrix.labels]
+    said = {{"sites": "users", "users": "sites", None: None}[_side(headings)]}
+    for corner, column in zip(corners, matrix.labels, strict=True):
+        said |= {_side(re.split(r"[\\/]", corner)[:1]), _side(column.texts)}
+    sides = [side for side in said if side]
+    if sides[1:] and not rows:
         raise InputError("the labels disagree on whether rows are sites or users; give --gain-rows")
-    unit = _named_unit(*matrix.units, *matrix.headings, matrix.corner)
-    return _Found(matrix.numbers, place, matrix.skipped, min(said, default=None), unit)  # type: ignore[type-var]
+    unit = _named_unit(*matrix.units, *headings, *corners)
+    return _Found(matrix.numbers, place, matrix.skipped, min(sides, default=None), unit)
 
 
 def _numbered(cells: list[Cell]) -> tuple[list[str], list[int]]:
-    """The names, in the order of their numbers or else as they first come, and each cell's index."""
+    """The names, by their numbers or else as they first come, and each cell's index."""
     for cell in (cell for cell in cells if is_hole(cell.text) and not cell.text.isalpha()):
         raise cell.error("is no name")
     names = list(dict.fromkeys(cell.text for cell in cells))
@@ -91,7 +96,7 @@ def _from_long_form(source: Text | Sheet, variable: str | None) -> _Found | None
     named = [
         name
         for name in others
-        if (name == variable or "gain" in key_of(name) and variable not in others)
+        if (name == variable if variable in others else "gain" in key_of(name))
     ]
     if not others or (
         not named
@@ -125,7 +130,8 @@ def _from_long_form(source: Text | Sheet, variable: str | None) -> _Found | None
 
 def _from_record(record: Any, variable: str | None) -> _Found:
     """A matrix, or a file or a struct that holds one."""
-    name, assignment, skipped = variable or "gain", (), []
+    name, skipped = variable or "gain", []
+    assignment: tuple[Any, ...] = ()
     if isinstance(record, Mapping):
         if not variable:
             record = unwrapped(record, _KEYS)
@@ -136,7 +142,8 @@ def _from_record(record: Any, variable: str | None) -> _Found:
                 values.refuse_misspellings(record, _KEYS)
                 if name not in record:
                     raise InputError(
-                        f"holds {listing(record)}, and none is called gain; choose with --gain-variable"
+                        f"holds {listing(record)}, and none is called gain; choose with "
+                        "--gain-variable"
                     )
             assignment = tuple(record.get(key) if key != name else None for key in _KEYS[1:])
             skipped = [
@@ -168,8 +175,10 @@ def _refuse_strays(found: _Found) -> None:
         if stray.any() and rest.any() and ((rest < 1) & (rest >= 0)).all():
             n = int(stray.argmax())
             raise InputError(
-                f"{found.place(*((n, None) if axis else (None, n)))}: has whole numbers among ratios "
-                "below 1; remove them if they are labels, or give --gain-unit ratio if they are gains"
+                f"{found.place(*((n, None) if axis else (None, n)))}: has whole numbers among "
+                "ratios "
+                "below 1; remove them if they are labels, or give --gain-unit ratio if they "
+                "are gains"
             )
 
 
@@ -189,7 +198,8 @@ def _likely_unit(found: _Found) -> tuple[str, str]:
         is_db = (gain < 0).all(axis=0)
         odd = f", but {found.place(None, int(is_db.argmin()))} does not" if is_db.any() else ""
         raise InputError(
-            f"{found.place(row, column)}: {gain[row, column]:g} is negative, so the values look like "
+            f"{found.place(row, column)}: {gain[row, column]:g} is negative, so the values "
+            "look like "
             f"dB{odd}; give --gain-unit db if all are gains in dB"
         )
     _refuse_strays(found)

@@ -92,7 +92,7 @@ def _inspect(element: Element, order: str, place: str, depth: int) -> None:
 
 
 def _plain(array: Any) -> Any:
-    """Structs become dictionaries and cells lists. Numbers keep their shape, unless there is one."""
+    """Structs become dictionaries, and cells lists. Several numbers keep their shape."""
     if array.dtype.names:
         records = [{key: _plain(one[key]) for key in array.dtype.names} for one in array.ravel("F")]
         return records[0] if len(records) == 1 else records

@@ -92,7 +92,7 @@ def read_positions(path: PathLike, role: str = "sites", variable: str | None = N
     """``role`` is "sites" or "users"; a variable or a sheet of that name is taken by default."""
     with located(path):
         if suffix_of(path) in arrays.SUFFIXES:
-            columns, skipped = _from_arrays(path, role, variable), []
+            columns, skipped = _from_arrays(path, role, variable), list[str]()
         else:
             columns, skipped = _from_table(path, role, variable)
     points, geographic = np.column_stack(list(columns.values())), "latitude" in columns

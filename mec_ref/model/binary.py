@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import compiled
-from .bound import lower_bound
+from .bound import bound_of
 from .curves import clip
 from .feasibility import is_feasible, split_range
 from .records import Dual, Floats, Problem, Record, Records, copied
@@ -70,7 +70,7 @@ def leaf_bound(problem: Problem, leaf: Leaf) -> float:
     relaxed = relaxation(problem, leaf.branch)
     if leaf.dual is None:
         return 0.0 if is_feasible(relaxed) else math.inf
-    return lower_bound(*relaxed, *leaf.dual)
+    return bound_of(relaxed, leaf.dual)
 
 
 def is_complete(tree: Tree) -> bool:

@@ -7,7 +7,7 @@ import math
 
 from ..jit import compiled
 from .curves import cpu_cost, radio_cost
-from .records import Record, Records
+from .records import Dual, Problem, Record, Records
 
 # The bound is a difference, so it gives up a few roundings of its larger term to stay a bound.
 _ALLOWANCE = 1e-15
@@ -80,3 +80,7 @@ def relative_gap(energy: float, bound: float) -> float:
 def proven_gap(energy: float, bound: float) -> float:
     """A bound above the energy counts too: the point has gained that much by passing a limit."""
     return relative_gap(max(energy, bound), min(energy, bound))
+
+
+def bound_of(problem: Problem, dual: Dual) -> float:
+    return lower_bound(problem.cell, problem.users, *dual)

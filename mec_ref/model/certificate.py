@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jit import compiled
-from .bound import lower_bound, proven_gap
+from .bound import bound_of, proven_gap
 from .energy import assess
 from .records import Dual, Problem, Records, copied, record_type
 
@@ -46,7 +46,7 @@ class Certificate:
             self.choices, self.energy_j, self.violation = copied(choices), energy, violation
 
     def offer_prices(self, dual: Dual) -> None:
-        bound = lower_bound(*self.problem, dual.prices, dual.lam, dual.psi)
+        bound = bound_of(self.problem, dual)
         if self.dual is None or bound > self.bound_j:
             self.dual, self.bound_j = dual, bound
 

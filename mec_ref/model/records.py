@@ -46,6 +46,11 @@ def derive(cells: Records, users: Records, counts: Integers | int) -> None:
         users["top_nats"] = np.log1p(users["max_power_w"] / users["uplink_noise_w"])
 
 
+def as_table(records: Records) -> Floats:
+    """The same memory as plain floats, with a row a record."""
+    return records.view(float).reshape(len(records), records.itemsize // 8)
+
+
 def copied(records: Records) -> Records:
     """NumPy copies records field by field, which is several times slower than this."""
     return records.view(float).copy().view(records.dtype)
@@ -90,7 +95,7 @@ class Problems(NamedTuple):
         """The places of these instances' users."""
         ends = self.offsets[chosen + 1]
         counts = ends - self.offsets[chosen]
-        return np.arange(counts.sum()) + (ends - counts.cumsum()).repeat(counts)
+        return np.asarray(np.arange(counts.sum()) + (ends - counts.cumsum()).repeat(counts))
 
     def take(self, chosen: Integers) -> "Problems":
         """A copy of these instances, which may repeat."""

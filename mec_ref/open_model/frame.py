@@ -43,7 +43,7 @@ class Frame:
         self.place(choices, third)
 
     def read_point(self) -> Records:
-        """The backend's own split and times. A repair could stretch them past a user's constraint."""
+        """The backend's own split and times. A repair could break a user's constraint."""
         cell, users = problem = self.problem
         program = self.program
         deadline, split = cell["deadline_s"], users["least_bits"]
@@ -64,7 +64,7 @@ class Frame:
         return choices
 
     def place(self, choices: Records, allotted: Floats | float = 0.0) -> None:
-        """Give the variables this allocation's values, so that each energy is exact, not a bound."""
+        """Give the variables this allocation's values, with each energy exact, not a bound."""
         problem, program, v = self.problem, self.program, self._symbols
         phases = np.maximum(assess(*problem, choices).phases, allotted)
         users, split = problem.users, choices["offloaded_bits"]

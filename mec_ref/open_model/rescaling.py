@@ -32,7 +32,7 @@ def _magnitude(expression: Any) -> Floats:
     with np.errstate(all="ignore"):
         value = expression.value
     size = np.zeros(expression.shape) if value is None else np.abs(value)
-    return np.nan_to_num(np.asarray(size, float), nan=0, posinf=0)
+    return np.asarray(np.nan_to_num(size, nan=0, posinf=0), float)
 
 
 def _is_a(expression: Any, kinds: set[str]) -> bool:

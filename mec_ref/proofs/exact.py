@@ -25,7 +25,7 @@ class Exact:
         self.rho_down = per_bit * instance.result_ratio
 
     def ranges(self, branch: Sequence[int] | None = None) -> Ranges:
-        """Each user's least and greatest split, in the instance or in a branch of binary offloading."""
+        """Each user's least and greatest split, in the instance or in a binary branch."""
         users, split = self.instance.users, self.instance.offloaded_bits
         if branch is not None:
             return [
@@ -147,7 +147,7 @@ class Exact:
         )
 
     def is_surely_infeasible(self, ranges: Ranges) -> bool:
-        """At the least splits, with the least T1 and T2, the downlink breaks its limit in the rest."""
+        """With the least splits, T1 and T2, the downlink breaks its limit in what is left."""
         arb, server, users = self.arb, self.instance.server, self.instance.users
         spare = server.f_max_hz - len(users) * arb(server.f_min_hz)
         least = [self._least_split(user, *ends) for user, ends in zip(users, ranges, strict=True)]

@@ -11,7 +11,7 @@ from ..errors import InputError, ProofError, brief, located, require_known
 from ..inputs import values
 from ..instances.single import Instance, as_problem
 from ..model.binary import Tree, is_binary_feasible, is_complete, leaf_bound
-from ..model.bound import deadline_price, lower_bound, proven_gap
+from ..model.bound import bound_of, deadline_price, proven_gap
 from ..model.certificate import MAX_VIOLATION, STATUSES
 from ..model.energy import assess
 from ..model.feasibility import is_feasible
@@ -95,7 +95,7 @@ def verify(saved: Mapping[str, Any]) -> Result:
         bound = min(leaf_bound(problem, leaf) for leaf in tree)
     else:
         dual = as_dual(_read(Prices, saved, "prices", len(instance.users)), len(instance.users))
-        bound = lower_bound(*problem, *dual)
+        bound = bound_of(problem, dual)
     energy, violation, _, _ = assess(*problem, choices)
     if violation > MAX_VIOLATION:
         raise ProofError(f"the allocation passes a limit by {violation:.2g}, relative")

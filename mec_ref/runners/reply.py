@@ -23,4 +23,4 @@ class Runner:
         return False
 
     def close(self, gently: bool = True) -> None:
-        """End what was started. Only if not ``gently`` does that include what the solver started."""
+        """End the solver; unless ``gently``, with whatever it has started."""

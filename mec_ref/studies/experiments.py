@@ -53,7 +53,7 @@ SERIES = {
     ENVELOPE: Series({"outer": "envelope"}, is_slow=True),
 }
 # Algorithm 2 as printed. Other sweeps let the structured solver find the same optima of P2.
-PAPERS_INNER = {"method": "ellipsoid", "cut": "shallow"}
+PAPERS_INNER: dict[str, Any] = {"method": "ellipsoid", "cut": "shallow"}
 SHARE = "offloaded_share"  # as a sweep's parameter, it fixes every user's split
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model.records import Floats
 from .experiments import FIXED, NEWTON, NEWTON_FIXED
@@ -60,7 +61,7 @@ class Part(NamedTuple):
     low: float = 0
     high: float = math.inf
 
-    def _within(self, view: View) -> Floats:
+    def _within(self, view: View) -> NDArray[np.bool_]:
         values = view.sweeps[self.sweep].values
         return np.asarray((values >= self.low) & (values <= self.high))
 

@@ -20,7 +20,8 @@ _AXES = {
     SHARE: ("offloaded share of each task (%)", 100),
 }
 _PHASES = {"T1, upload": "t1_s", "T2, server": "t2_s", "T3, download": "t3_s"}
-# Each kind of axis: its label, its factor from SI, whether it is logarithmic, and its greatest value.
+# Each kind of axis: its label, its factor from SI, whether it is logarithmic, and its greatest
+# value.
 _TIME, _LOG_TIME = ("time (ms)", 1e3, False, np.inf), ("time (ms)", 1e3, True, np.inf)
 _ENERGY, _RATIO = ("energy (mJ)", 1e3, True, np.inf), ("ratio", 1.0, False, np.inf)
 _SHARE, _EXCESS = ("share (%)", 100.0, False, 100.0), ("excess energy (%)", 100.0, False, np.inf)
@@ -55,6 +56,9 @@ def _draw(axes: Axes, data: Observations, panel: _Panel) -> None:
     if is_log:
         axes.set_yscale("log", nonpositive="mask")
     finish(axes, panel.title, x_label, y_label)
+    if panel.axis == _TIME and len(panel.curves) > 3:  # these curves leave no corner free
+        axes.set_ylim(top=1.25 * axes.get_ylim()[1])
+        axes.legend(fontsize="small", ncols=2, loc="upper center")
 
 
 def _figure(data: Observations, title: str, *wanted: _Panel) -> Figure:

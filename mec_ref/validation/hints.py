@@ -56,7 +56,9 @@ def hints(
     if scheme == "partial" and _wants_a_split(failures, bench):
         yield "The solver seems to need a given split. If it solves P2, use --problem P2."
     if _ignores_power_limits(failures, tol, scheme):
-        yield "The answers fit (P) as printed, without power limits. For that, use --no-power-limits."
+        yield (
+            "The answers fit (P) as printed, without power limits. For that, use --no-power-limits."
+        )
     pairs = [
         (sent, user.bits)
         for o in outcomes

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, MecRefError, require_known
 from ..instances.single import Instance, as_problem, require_instance
 from ..model.binary import is_complete, leaf_bound
-from ..model.bound import lower_bound, relative_gap
+from ..model.bound import bound_of, relative_gap
 from ..model.energy import assess
 from ..model.ledger import ENERGY_NAMES, energy_table, energy_weights
 from ..model.limits import Excess, excesses
@@ -66,7 +66,7 @@ def _most_provable(problem: Problem, answer: Answer, optimum: float) -> tuple[fl
         bounds = (leaf_bound(problem, leaf) for leaf in answer.tree)
         return min(bounds) if is_complete(answer.tree) else 0.0, "its tree proves"
     if answer.dual:
-        return lower_bound(*problem, *answer.dual), "its prices prove"
+        return bound_of(problem, answer.dual), "its prices prove"
     return optimum, "the optimum is"
 
 
@@ -150,7 +150,10 @@ def _judge_allocation(
         )
     if kind == "violates" or (broken and optimum is None):
         return _violating(facts, _listing(broken), reference)
-    loss = f"{energy:.9g} J where {optimum or 0:.9g} J is optimal, {_above(excess or 0)}, a gap of {gap or 0:.3g}"
+    loss = (
+        f"{energy:.9g} J where {optimum or 0:.9g} J is optimal, {_above(excess or 0)}, a gap of "
+        f"{gap or 0:.3g}"
+    )
     lesser = {"violates": f"violates {_listing(broken)}", "suboptimal": f"uses {loss}"}
     also = "".join(f". It also {text or lesser[other]}" for x, other, text in errors[1:] if x > tol)
     if kind != "suboptimal":

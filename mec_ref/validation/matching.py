@@ -86,7 +86,8 @@ def replies_for(cases: Sequence[Instance], found: list[Any]) -> list[Reply]:
         for n, name in enumerate(names):
             if name not in known or name in names[:n]:
                 raise InputError(
-                    f"answer {n}: {brief(name)} is {'repeated' if name in known else 'the name of no case'}"
+                    f"answer {n}: {brief(name)} is "
+                    f"{'repeated' if name in known else 'the name of no case'}"
                 )
         by_name = dict(zip(names, answers, strict=True))
         absent = Reply(trouble="failed", reason="the file has no answer of this name")

@@ -23,8 +23,15 @@ def excess_plot(report: Validation) -> Figure:
     low, high = ends.min() / 3, ends.max() * 3
     for (name, excess), colour in zip(curves.items(), PALETTE, strict=False):
         share = 100 * np.arange(len(excess) + 1) / max(len(report._rivals[name]), 1)
-        style = {"color": colour, "linewidth": 2.5 if name == YOURS else 1.2, "label": name}
-        axes.step([low, *excess, high], [*share, share[-1]], where="post", **style)
+        width = 2.5 if name == YOURS else 1.2
+        axes.step(
+            [low, *excess, high],
+            [*share, share[-1]],
+            where="post",
+            color=colour,
+            linewidth=width,
+            label=name,
+        )
     axes.axvline(report._tol, color="black", linestyle=":", label="tolerance")
     axes.set(xscale="log", ylim=(-3, 103), xlim=(low, high))
     title = "Cases answered feasibly, and within an excess"

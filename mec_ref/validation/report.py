@@ -86,7 +86,7 @@ class Validation:
 
     @functools.cached_property
     def _rivals(self) -> dict[str, list[Verdict]]:
-        """On the cases that have a solution: the solver's verdicts, and for splits simple rules'."""
+        """On the cases that have a solution: the solver's verdicts, and simple rules'."""
         statuses = solve_many([o.instance for o in self._outcomes], scheme=self._scheme).status
         solvable = [
             o for o, status in zip(self._outcomes, statuses, strict=True) if status != "infeasible"
@@ -111,7 +111,10 @@ class Validation:
             ]
             for family, s in (*self._families().items(), ("all", score(self._outcomes)))
         ]
-        title = f"{self._solver} on {self._suite}{', binary' * (self._scheme == 'binary')}, to {self._tol:g}"
+        title = (
+            f"{self._solver} on {self._suite}{', binary' * (self._scheme == 'binary')}, to "
+            f"{self._tol:g}"
+        )
         return Table(title, ["family", "passed", "rate", "worst gap", "status true"], rows)
 
     def _quality_table(self) -> Table:
@@ -174,7 +177,10 @@ class Validation:
             text += f"Smallest failing case found, K = {len(self._shrunk.instance.users)}: "
             text += printable(str(self._shrunk.verdict)) + "\n"
         elif self._replay_cases:
-            text += f"The failure needs the calls before it; it shows after {len(self._replay_cases) - 1}.\n"
+            text += (
+                "The failure needs the calls before it; it shows after "
+                f"{len(self._replay_cases) - 1}.\n"
+            )
         return text + (f"Replay it with\n  {self._replay}\n" if self._replay else "")
 
     def to_dict(self) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def report_on(
     runner: Runner | None,
 ) -> Validation:
     """With a ``runner``, the diagnosis may ask the solver for more."""
-    bench = runner and Bench(runner, outcomes, tol, scheme)
+    bench = Bench(runner, outcomes, tol, scheme) if runner else None
     advice = list(hints(outcomes, tol, scheme, bench))
     diagnosis = diagnose(outcomes, tol, scheme, bench)
     further = (bench.calls, bench.time_s) if bench else (0, 0.0)

@@ -19,9 +19,9 @@ class Verdict:
 
     Each of ``violations`` has a ``limit``, a ``user``, and its size as ``relative`` and as
     ``amount`` in ``unit``. ``losses_j`` splits a suboptimal answer's excess by the four energies.
-    ``gap`` is 1 − bound/energy, and ``excess`` energy/optimum − 1. ``error`` is the largest relative
-    error, and None where no tolerance would help. ``completed`` is true if the answer was only a
-    split, and we gave it P2's optimal times and frequencies.
+    ``gap`` is 1 − bound/energy, and ``excess`` energy/optimum − 1. ``error`` is the largest
+    relative error, and None where no tolerance would help. ``completed`` is true if the answer was
+    only a split, and we gave it P2's optimal times and frequencies.
     """
 
     kind: str

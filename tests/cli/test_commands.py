@@ -1,7 +1,7 @@
+import errno
 import json
 import os
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,10 +13,10 @@ from xml.etree import ElementTree
 import numpy as np
 import psutil
 import pytest
-from support import DATA, ROOT, best_answer, cell
+from support import DATA, HAS_ECOS, ROOT, best_answer, cell, needs_moreau
 
 import mec_ref
-from mec_ref import jit as compiled
+from mec_ref.cli import generate
 from mec_ref.solvers.conic import backends
 
 MEC_REF = [sys.executable, "-m", "mec_ref"]
@@ -27,7 +27,7 @@ def test_compare_shows_every_pair_and_draws_them(cli):
     run = cli("compare", "--bits", "50kbit", "--set", "users_per_cell=2", "--plot", "c.png")
     rows = {tuple(line.split()[:2]): line.split()[2] for line in run.out.splitlines()[4:23]}
     assert (run.status, len(rows)) == (0, 19)
-    assert rows["envelope", "ellipsoid"] == rows["joint", "ecos"] == "optimal"
+    assert rows["envelope", "ellipsoid"] == rows["joint", "scs"] == "optimal"
     assert rows["newton", "ellipsoid"] == "feasible"
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")
 
@@ -38,12 +38,12 @@ def test_a_failing_backend_costs_compare_its_own_rows(cli, write, monkeypatch):
     run = cli("compare", path, "--json")
     assert [result["status"] for result in run.json] == ["optimal", *["failed"] * 3, "optimal"]
     assert run.status == 1
-    assert "ecos failed: ZeroDivisionError" in cli("compare", path).out
+    assert "scs failed: ZeroDivisionError" in cli("compare", path).out
 
 
 def test_compare_on_an_infeasible_instance(cli):
     run = cli("compare", "--deadline", "1ms", "--plot", "c.svg")
-    assert (run.status, run.out.count(" infeasible ")) == (0, 20)
+    assert (run.status, run.out.count(" infeasible ")) == (0, 20 if HAS_ECOS else 16)
 
 
 def test_generate_solve_and_verify(cli, write):
@@ -106,6 +106,12 @@ def test_solve_takes_scenarios_schemes_and_the_interference_update(cli):
         ("solve --deadline 20kg", "deadline_s: cannot be given in 'kg'"),
         ("solve --set antenas=4", "did you mean 'antennas'"),
         ("solve --bits 1 --set bits=2", "given twice"),
+        ("solve --start 0.5,0.5", "2 shares for 4 users"),
+        ("solve --gain-unit db", "--gain-unit: needs --gains"),
+        ("solve i.json -o i.json", "is given twice"),
+        ("solve i.json -o r.npz --prove", "--prove: has no columns"),
+        ("compare --method cvxpy:MOSEC", "did you mean 'mosek'"),
+        ("validate json:loads --scheme binary --problem P2", "has no P2"),
         ("solve --seed -1", "seed: must be a whole number"),
         ("compare i.json --index 1", "--index: must be at most 0"),
         ("compare --plot x.gif", "must end in .png"),
@@ -179,7 +185,7 @@ def test_validate_reports_diagnoses_and_replays(cli, write):
         ElementTree.parse("r.xml").findall(".//failure"),
     )
     assert run.status == 1
-    assert "Diagnosis: μ" in run.out
+    assert "Diagnosis (input): Your answers are optimal if result_ratio (μ) is 1" in run.out
     assert len(failures) == report["total"]["cases"] - report["total"]["passed"] > 0
     replay = cli(*shlex.split(report["replay"])[1:])
     assert (replay.status, "0/1" in replay.out) == (1, True)
@@ -195,34 +201,13 @@ def test_the_scipy_example_passes_and_its_planted_bug_is_named(cli, write):
     assert cli("validate", f"{write('good.py', source)}:solve").status == 0
     buggy = source.replace("np.log(2) * instance.result_ratio /", "np.log(2) /")
     run = cli("validate", f"{write('bad.py', buggy)}:solve", "--problem", "P2", "--no-shrink")
-    assert "Diagnosis: μ (result_ratio) is left out" in run.out
-
-
-@pytest.mark.skipif(
-    not shutil.which("octave") and not os.environ.get("MEC_REF_NEEDS_OCTAVE"), reason="no Octave"
-)
-def test_the_octave_example_passes(cli):
-    command = shlex.join(["octave", "-qf", str(ROOT / "examples" / "octave_solver.m")])
-    run = cli("validate", "--problem", "P2", "--files", "mat", "--command", command)
-    assert (run.status, "All 24 cases pass" in run.out) == (0, True)
+    assert "result_ratio (μ) is 1, as if left out" in run.out
 
 
 def test_solve_imports_no_cvxpy_and_no_matplotlib():
     code = "import sys; from mec_ref.cli import main; main(['solve'])"
     code += "; print({'cvxpy', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
-
-
-def test_the_cache_falls_back_to_a_private_folder_and_then_to_none(tmp_path, monkeypatch):
-    (blocked := tmp_path / "a-file").touch()
-    monkeypatch.setattr(compiled, "_PACKAGE", blocked)
-    monkeypatch.setattr(compiled.numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr(compiled.tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
-    private = Path(compiled._cache_folder.__wrapped__()).parent
-    assert private == tmp_path / f"mec_ref-{os.getuid()}"
-    private.chmod(0o777)
-    assert compiled._cache_folder.__wrapped__() == ""
 
 
 def test_a_closed_pipe_ends_quietly():
@@ -250,3 +235,35 @@ def test_an_interrupt_ends_quietly_and_takes_the_solver_along(write, tmp_path, n
         assert b"Traceback" not in process.stderr.read()
     assert process.returncode == 128 + number
     assert not psutil.pid_exists(int(marks[0].name[4:]))
+
+
+def test_without_ecos_its_rows_say_how_to_get_it():
+    code = "import sys; sys.modules['ecos'] = None; from mec_ref.cli import main"
+    code += "; sys.exit(main(['compare', '--bits', '10kbit']))"
+    assert 'pip install ".[ecos]"' in subprocess.check_output(
+        [sys.executable, "-c", code], text=True
+    )
+
+
+@needs_moreau
+def test_compare_takes_a_further_backend_and_prints_rows_as_they_come(
+    cli, write, monkeypatch, capsys
+):
+    def watched(*arguments):
+        printed.append(capsys.readouterr().out)
+        return call_backend(*arguments)
+
+    printed, call_backend = [], backends.call_backend
+    monkeypatch.setattr(backends, "call_backend", watched)
+    path = write("i.json", replace(cell(), offloaded_bits=[3e4] * 4).to_dict())
+    assert "cvxpy:moreau  optimal" in cli("compare", path, "--method", "cvxpy:moreau").out
+    assert "structured" in printed[0]
+
+
+def test_a_closed_pipe_as_windows_reports_it(monkeypatch):
+    def closed(_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(generate, "run", closed)
+    monkeypatch.setattr(os, "dup2", lambda *_: None)
+    assert mec_ref.cli.main(["generate", "-o", "-"]) == 141

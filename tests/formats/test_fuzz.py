@@ -12,8 +12,9 @@ from support import best_answer, cell
 from mec_ref import InputError, Instance, Verdict, check, load
 from mec_ref.benchmarking.runs import read_benchmarks
 from mec_ref.formats.answers import read_answer
-from mec_ref.formats.arrays import mat_bytes
-from mec_ref.formats.networks import read_gains, read_positions
+from mec_ref.formats.gains import read_gains
+from mec_ref.formats.matlab import mat_bytes
+from mec_ref.formats.positions import read_positions
 from mec_ref.formats.scenarios import read_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -29,6 +30,9 @@ SAMPLES = {
     "answer.csv": (read_answer, (",".join(ANSWER) + "\noptimal,1,2,3,4,5\n,1,2,3,4,5\n").encode()),
     "sites.csv": (read_positions, b"Sites\nid;lat;lon\n1;-37,8;144,9\n2;-37,7;145\n"),
     "gains.csv": (read_gains, b"site,a,b\nA,0.1,0.2\nB,0.3,1e-4\n"),
+    "gains.mat": (read_gains, mat_bytes({"net": {"gain": np.eye(2)}, "note": "x"})),
+    "links.csv": (read_gains, b"site,user,gain\n0,0,1e-8\n0,1,2e-9\n"),
+    "answers.csv": (read_answer, b"name,offloaded_share\na,true\nb,0.5\n"),
     "gains.json": (read_gains, b'{"gain": [[0.1, 0.2], [0.3, 0.1]], "cell_of_user": [0, 1]}'),
     "scenario.toml": (read_scenario, b'bits = "40 kbit"\nantennas = 64\n[user]\nkappa = 5e-31\n'),
     "run.json": (

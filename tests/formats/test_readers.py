@@ -10,8 +10,9 @@ from support import best_answer, cell
 
 from mec_ref import InputError, InputWarning, Scenario, check, files, load
 from mec_ref.formats.answers import read_answer
+from mec_ref.formats.gains import read_gains
 from mec_ref.formats.instances import write_instances
-from mec_ref.formats.networks import read_gains, read_positions
+from mec_ref.formats.positions import read_positions
 from mec_ref.formats.scenarios import read_scenario
 from mec_ref.inputs.units import parse_quantity
 
@@ -49,7 +50,7 @@ def test_a_name_in_a_code_page_gets_a_warning(write):
     ],
 )
 def test_tables_as_people_save_them(write, text):
-    points, geographic = read_positions(write("p.csv", text))
+    points, geographic, _ = read_positions(write("p.csv", text))
     assert (points.tolist(), geographic) == ([[-37.815, 144.9747], [-37.8, 145]], True)
 
 
@@ -66,7 +67,8 @@ def test_tables_as_people_save_them(write, text):
         ("lat,lon\n144.9,-37.8\n", "is no valid latitude"),
         ("x,y\n", "no rows"),
         ("name,x,y\nA,1,2\nTotal,1,2\n", "line 3: is a total"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "not a readable .xlsx"),
+        (b"\xd0\xcf\x11\xe0", "save the sheet as .xlsx or CSV"),
     ],
 )
 def test_doubtful_tables_are_refused_with_the_place(write, text, message):
@@ -91,7 +93,7 @@ GAIN = [[0.02, 0.001, 0.5], [0.003, 0.04, 1e-5]]
     ],
 )
 def test_gain_tables(write, text):
-    network = read_gains(write("g.csv", text))
+    network, _ = read_gains(write("g.csv", text))
     assert (network.gain.tolist(), network.cell_of_user.tolist()) == (GAIN, [0, 1, 0])
 
 
@@ -106,20 +108,20 @@ def test_gains_in_other_forms(write, tmp_path):
     np.savez(tmp_path / "g.npz", gain=GAIN, cell_of_user=[1, 1, 0])
     write("g.json", {"gain": GAIN})
     assert all(
-        read_gains(tmp_path / f"g.{end}").gain.tolist() == GAIN
+        read_gains(tmp_path / f"g.{end}")[0].gain.tolist() == GAIN
         for end in ("mat", "npy", "npz", "json")
     )
-    assert read_gains(tmp_path / "g.npz").cell_of_user.tolist() == [1, 1, 0]
+    assert read_gains(tmp_path / "g.npz")[0].cell_of_user.tolist() == [1, 1, 0]
 
 
 def test_a_column_of_gains_in_a_mat_file_stays_one_user(tmp_path):
     savemat(tmp_path / "g.mat", {"gain": [[0.1], [0.2], [0.3]]})
-    assert read_gains(tmp_path / "g.mat").gain.shape == (3, 1)
+    assert read_gains(tmp_path / "g.mat")[0].gain.shape == (3, 1)
 
 
 def test_gains_in_decibels_get_a_warning(write):
     with pytest.warns(InputWarning, match="read as dB"):
-        np.testing.assert_allclose(read_gains(write("g.csv", "-20,-30\n")).gain, [[1e-2, 1e-3]])
+        np.testing.assert_allclose(read_gains(write("g.csv", "-20,-30\n"))[0].gain, [[1e-2, 1e-3]])
     with pytest.warns(InputWarning, match="losses in dB"):
         read_gains(write("g.csv", "80,90\n"))
 
@@ -250,8 +252,8 @@ def test_octaves_text_format_is_explained(write):
 def test_a_file_that_is_or_unpacks_too_large_is_refused(tmp_path, monkeypatch):
     with (tmp_path / "huge.json").open("wb") as file:
         file.truncate(files.MAX_FILE_BYTES + 1)
-    np.savez_compressed(tmp_path / "a.npz", x=np.zeros(10**6))
-    savemat(tmp_path / "a.mat", {"x": np.zeros(10**6)}, do_compression=True)
+    np.savez_compressed(tmp_path / "a.npz", status=np.zeros(10**6))
+    savemat(tmp_path / "a.mat", {"status": np.zeros(10**6)}, do_compression=True)
     with pytest.raises(InputError, match="limit of 512 MiB; split it"):
         load(tmp_path / "huge.json")
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 2**20)

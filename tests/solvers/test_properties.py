@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import case, cell, instances
+from support import case, cell, instances, marked
 
 from mec_ref import solve
 from mec_ref.solvers.names import METHODS
 from mec_ref.validation.families import with_energy_scaled
 
-PROVERS = ["structured", "clarabel", "ecos", "ellipsoid"]
+PROVERS = marked("structured", "clarabel", "ecos", "ellipsoid")
 few = settings(max_examples=15)
 
 
@@ -57,7 +57,7 @@ def test_a_longer_deadline_never_costs_more(method, data, stretch):
     assert loose.energy_j * (1 - loose.gap) <= tight.energy_j * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", marked(*METHODS))
 @settings(max_examples=3)
 @given(draw=st.integers(0, 1000))
 def test_a_solve_leaves_no_trace_on_the_next(method, draw):
@@ -70,7 +70,7 @@ def test_a_solve_leaves_no_trace_on_the_next(method, draw):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", marked(*METHODS))
 def test_every_method_records_a_trace_that_closes(method):
     result = solve(case("paper-2-P2"), method, trace=True)
     steps, energy, bound = np.array(result.trace).T

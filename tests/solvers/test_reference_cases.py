@@ -1,7 +1,7 @@
 """Every solver on the cases whose optimum is known to 1e-11."""
 
 import pytest
-from support import cases
+from support import cases, needs_ecos
 
 from mec_ref import check, solve
 
@@ -33,7 +33,11 @@ def test_structured_is_right_on_all():
 @pytest.mark.parametrize("problem", ["P", "P2"])
 @pytest.mark.parametrize(
     ("method", "accuracy", "share"),
-    [("clarabel", 1e-6, 0.98), ("ecos", 1e-6, 0.98), ("scs", 1e-4, 0.95)],
+    [
+        ("clarabel", 1e-6, 0.98),
+        pytest.param("ecos", 1e-6, 0.98, marks=needs_ecos),
+        ("scs", 1e-4, 0.95),
+    ],
 )
 def test_conic(method, accuracy, share, problem):
     assert share_right(problem, accuracy, method=method) >= share

@@ -1,22 +1,23 @@
-import itertools
 import json
-from dataclasses import replace
+import threading
 
 import cvxpy
 import pytest
 import scs
-from support import case, cell
+from support import case, cell, needs_ecos, needs_moreau
 
 from mec_ref import InputError, check, solve
 from mec_ref.benchmarking.plan import large_cell
-from mec_ref.solvers.conic import backends
-from mec_ref.validation.families import family_instance
+from mec_ref.solvers.conic import backends, passes
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"method": "clarabell"}, "did you mean 'clarabel'"),
+        ({"method": "cvxpy:MOSEC"}, "did you mean 'mosek'"),
+        ({"method": "cvxpy:MOSEK"}, "MOSEK is not installed"),
+        ({"method": "cvxpy:HIGHS"}, "lacks the exponential cone"),
         ({"outer": "x"}, "choose from joint"),
         ({"tol": 0}, "tol: is a relative gap"),
         ({"method": "ellipsoid", "outer": "joint"}, "solves P2 only"),
@@ -60,10 +61,15 @@ def test_a_tolerance_out_of_reach_is_not_called_optimal():
 
 
 @pytest.mark.parametrize(
-    ("backend", "cone"), [("CLARABEL", "PowCone3D"), ("SCS", "PowCone3D"), ("ECOS", "SOC")]
+    ("backend", "cone"),
+    [
+        ("CLARABEL", "PowCone3D"),
+        ("SCS", "PowCone3D"),
+        pytest.param("ECOS", "SOC", marks=needs_ecos),
+    ],
 )
 def test_the_cones_are_the_true_ones(backend, cone):
-    problem = backends.cached_program(backend, 4, True).problem
+    problem = passes.program_for(backend, 4, True).problem
     assert {type(constraint).__name__ for constraint in problem.constraints} == {
         "ExpCone",
         cone,
@@ -76,42 +82,6 @@ def test_a_large_conic_model():
     for draw in (0, 1):  # the second must not meet the first one's numbers
         instance = large_cell(80, draw, "P")
         assert check(instance, solve(instance, "clarabel"))
-
-
-@pytest.mark.parametrize(
-    "family", ["paper", "contaminated", "wide", "idle-users", "extreme-weight"]
-)
-def test_binary_offloading_equals_enumeration(family):
-    for index in range(12):
-        instance = family_instance(family, index)
-        splits = itertools.product(*({0, user.bits} for user in instance.users))
-        every = [solve(replace(instance, offloaded_bits=split)) for split in splits]
-        energies = [result.energy_j for result in every if result.status == "optimal"]
-        result = solve(instance, scheme="binary")
-        if not energies:
-            assert result.status == "infeasible"
-            assert result.least_deadline_s == pytest.approx(min(r.least_deadline_s for r in every))
-            continue
-        assert result.status == "optimal"
-        assert result.energy_j == pytest.approx(min(energies), rel=2e-9, abs=0)
-        assert all(
-            s in (0, u.bits)
-            for s, u in zip(result.allocation.offloaded_bits, instance.users, strict=True)
-        )
-
-
-@pytest.mark.parametrize("method", ["clarabel", "ecos"])
-def test_binary_offloading_around_a_conic_solver(method):
-    instance = cell(bits=30e3, server_weight=1e-4, antennas=1000)
-    result = solve(instance, method, scheme="binary")
-    assert result.status == "optimal"
-    assert result.energy_j == pytest.approx(solve(instance, scheme="binary").energy_j, rel=1e-6)
-
-
-def test_binary_offloading_prunes_at_16_users():
-    result = solve(cell(bits=30e3, users_per_cell=16, antennas=1000), scheme="binary")
-    assert result.status == "optimal"
-    assert 1 < result.outer_iterations < 2**16 / 10
 
 
 def test_fixed_frequencies():
@@ -131,3 +101,31 @@ def test_ctrl_c_inside_scs_is_not_swallowed(monkeypatch):
     monkeypatch.setattr(scs, "solve", interrupted)
     with pytest.raises(KeyboardInterrupt):
         solve(cell(), "scs")
+
+
+@needs_moreau
+def test_another_backend_is_judged_by_the_bound():
+    result = solve(cell(), "cvxpy:MOREAU", trace=True)
+    assert (result.status, result.method, len(result.trace) > 4) == (
+        "optimal",
+        "cvxpy:MOREAU",
+        True,
+    )
+    assert check(cell(), result)
+
+
+def test_scs_is_hushed_but_other_threads_are_heard(monkeypatch, capsys):
+    def noisy(*arguments, **options):
+        print("SCS speaks")
+        (other := threading.Thread(target=print, args=["another thread"])).start()
+        other.join()
+        return solve_by_scs(*arguments, **options)
+
+    solve_by_scs = scs.solve
+    monkeypatch.setattr(scs, "solve", noisy)
+    solve(cell(), "scs")
+    assert set(capsys.readouterr().out.splitlines()) == {"another thread"}
+
+
+def test_a_large_program_is_not_kept():
+    assert passes.program_for("SCS", 65, True) is not passes.program_for("SCS", 65, True)

@@ -39,7 +39,7 @@ DEGENERATE = {
     "u = r·T_d, fast CPU": cell(bits=7.2e6, user_cycles_per_bit=5, power_limits=False),
     "no floors": cell(user_f_min_hz=0, server_f_min_hz=0),
     "no results": cell(result_ratio=0),
-    "free CPUs": cell(user_kappa=0, server_kappa=0),
+    "free CPUs": with_server(with_users(cell(), kappa=0), kappa=0),
     "at the least deadline": replace(cell(), deadline_s=shortest_deadline(as_problem(cell()))),
 }
 

@@ -16,9 +16,11 @@ from mec_ref.model.ledger import power_table
 from mec_ref.model.limits import binding
 from mec_ref.radio.interference import effective_noise, full_powers
 from mec_ref.studies import resumable
-from mec_ref.studies.claims import CLAIMS, Claim, Finding, findings
-from mec_ref.studies.experiments import OPTIMUM, Sweep
+from mec_ref.studies.claims import CLAIMS, Claim
+from mec_ref.studies.experiments import OPTIMUM, OURS, Sweep
+from mec_ref.studies.measures import Estimate, Part, View, estimate
 from mec_ref.studies.observations import TIMINGS, band, on_same_draws
+from mec_ref.studies.verdicts import Judgement, judgements
 from mec_ref.validation import suites
 
 SWEEP = Sweep("size", Scenario(csi="contaminated"), "bits", [2e4, 5e4], [OPTIMUM], 0, 60, 2)
@@ -29,6 +31,7 @@ SWEEP = Sweep("size", Scenario(csi="contaminated"), "bits", [2e4, 5e4], [OPTIMUM
     [
         ("smoke-1", "bfa79c8345b50c31"),
         ("paper-1", "dbe16a9573886f77"),
+        ("binary-1", "b68d2e9760bafd15"),
         ("stress-1", "d6a178a01e91f0e1"),
     ],
 )
@@ -68,7 +71,7 @@ def test_the_interference_update_says_when_it_does_not_converge():
 
 
 def untimed(study):
-    return [{k: v for k, v in row.items() if k not in TIMINGS} for row in study["size"].rows]
+    return repr({k: v.tolist() for k, v in study[OURS]["size"].tables[OPTIMUM].items()})
 
 
 def run(folder, sweep=SWEEP, **options):
@@ -93,14 +96,14 @@ def test_only_whole_parts_of_the_same_run_are_reused(tmp_path, monkeypatch):
         run(tmp_path, sweep, progress=lambda parts, n: counts.append(n) or parts)
         return counts[-1]
 
-    assert [computed(), computed()] == [4, 0]
+    assert [computed(), computed()] == [2, 0]
     first, second, *_ = tmp_path.iterdir()
     first.write_bytes(first.read_bytes()[:-20])
-    second.write_text(second.read_text().replace("optimal", "failed"))
+    second.write_text(second.read_text().replace("0.0", "0.5"))
     assert computed() == 2
-    assert computed(replace(SWEEP, seed=1)) == computed(replace(SWEEP, scenario=Scenario())) == 4
+    assert computed(replace(SWEEP, seed=1)) == computed(replace(SWEEP, scenario=Scenario())) == 2
     monkeypatch.setattr(resumable, "_code_version", lambda: "another")
-    assert computed() == 4
+    assert computed() == 2
 
 
 def untimed_csv(path):
@@ -109,7 +112,7 @@ def untimed_csv(path):
 
 
 def test_a_killed_run_resumes_to_the_same_data(cli, tmp_path):
-    arguments = ["reproduce", "--sweep", "deadline_s=30ms,15ms", "--draws", "160", "--jobs", "1"]
+    arguments = ["reproduce", "--sweep", "deadline_s=30ms,15ms", "--draws", "400", "--jobs", "1"]
     with subprocess.Popen(
         [sys.executable, "-m", "mec_ref", *arguments, "-o", "killed"], stderr=subprocess.DEVNULL
     ) as process:
@@ -124,23 +127,25 @@ def test_a_killed_run_resumes_to_the_same_data(cli, tmp_path):
 
 
 def test_reproduce_writes_every_figure_and_judges_every_claim(cli):
-    assert cli("reproduce", "--draws", 3, "-o", "out").status == 0
+    assert cli("reproduce", "--draws", 6, "-o", "out").status == 0
     verdicts = {
         row["the paper says"]: row["verdict"] for row in untimed_csv(Path("out/claims.csv"))
     }
-    assert len(verdicts) == len(CLAIMS)
-    assert verdicts["Above 40 kbit the deadline is met with equality."] == "holds"
-    assert verdicts["Offloading takes longer than downloading."] != "holds"
-    assert [len(list(Path("out").glob(pattern))) for pattern in ("*.png", "*.pdf")] == [7, 7]
-    assert Path("out/index.html").read_text(encoding="utf-8").count("data:image/png") == 7
+    assert len(verdicts) == sum(map(len, CLAIMS.values()))
+    assert verdicts["The users' energy rises with the request."] == "holds"
+    assert verdicts["Beyond 12 ms the energy settles to a constant."] == "depends on the reading"
+    assert verdicts["Offloading takes longer than downloading."] == "fails"
+    assert "'−" not in Path("out/claims.csv").read_text(encoding="utf-8").replace("'-", "'−")
+    assert [len(list(Path("out").glob(pattern))) for pattern in ("*.png", "*.pdf")] == [9, 9]
+    assert Path("out/index.html").read_text(encoding="utf-8").count("data:image/png") == 9
 
 
 def test_infeasible_draws_are_counted_and_only_claims_with_data_are_judged(tmp_path):
     study = run(tmp_path)
-    infeasible, energy = study["size"]("infeasible"), study["size"]("energy_j")
+    infeasible, energy = (study[OURS]["size"](name) for name in ("infeasible", "energy_j"))
     assert 0 == infeasible[0].sum() < infeasible[1].sum() < 60
     assert (np.isnan(energy) == infeasible).all()
-    assert 0 < len(list(findings(study))) < len(CLAIMS)
+    assert {one.plot for one in judgements(study)} == {"size", "lemma"}
 
 
 def test_schemes_are_compared_on_the_same_draws():
@@ -150,8 +155,24 @@ def test_schemes_are_compared_on_the_same_draws():
 
 
 @pytest.mark.parametrize(
-    ("figures", "verdict"),
-    [([1, 2], "holds"), ([1, 3], "partly"), ([0, 3], "does not hold"), ([], "no feasible draw")],
+    ("intervals", "verdict"),
+    [
+        ([[(1, 2)], [(1.2, 1.3), (1.5, 1.9)]], "holds"),
+        ([[(3, 4)], [(0, 0.5)]], "fails"),
+        ([[(1, 2)], [(3, 4)]], "depends on the reading"),
+        ([[(3, 4)], [(1, 2), (3, 4)]], "depends on the reading"),
+        ([[(3, 4)], [(1.9, 4)]], "no verdict"),
+        ([[(np.nan, np.nan)]], "no verdict"),
+    ],
 )
-def test_verdicts_follow_the_figures(figures, verdict):
-    assert Finding(Claim("", "", None, 1, 2), np.array(figures)).verdict == verdict
+def test_a_verdict_needs_every_reading_and_whole_intervals(intervals, verdict):
+    found = {n: Estimate(np.mean(x, axis=1), *np.transpose(x)) for n, x in enumerate(intervals)}
+    assert Judgement("", Claim("", "", "", None, 1, 2), found).verdict == verdict
+
+
+def test_an_interval_is_as_wide_as_students(tmp_path):
+    study = run(tmp_path)[OURS]
+    found = estimate(Part("size").mean("energy_j"), View(study, OPTIMUM))
+    mean, margin = band(study["size"]("energy_j"))
+    assert found.figure == pytest.approx(mean)
+    assert (found.high - found.low) / 2 == pytest.approx(margin, rel=0.25)

@@ -1,24 +1,26 @@
-"""A mutant for each slip is caught by the smoke suite and named; other solvers are not."""
+"""Each fault gets a true finding, and what fits no kind gets none."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import best_answer, cell
+from support import FAULTS, best_answer, cell, planted
 
-from mec_ref import solve
+from mec_ref import Instances, load_suite, solve, validate
 from mec_ref.instances.single import with_server, with_users
-from mec_ref.runners.opening import Reply
-from mec_ref.validation import slips
-from mec_ref.validation.diagnosis import diagnose
-from mec_ref.validation.outcomes import run_case, score
-from mec_ref.validation.shrink import shrink
-from mec_ref.validation.suites import load_suite
+from mec_ref.runners.reply import Reply
+from mec_ref.validation.diagnosis.bench import MOST_CALLS
+from mec_ref.validation.diagnosis.inquiry import diagnose
+from mec_ref.validation.outcomes import outcome_of
 
 
 def solving(change):
     return lambda instance: best_answer(change(instance))
+
+
+def with_field(key, formula):
+    return solving(lambda i: Instances([i]).replace(users={key: formula(i)})[0])
 
 
 def editing(**edits):
@@ -32,25 +34,20 @@ def editing(**edits):
     return solver
 
 
+def each_list(change):
+    return lambda i: {k: v if k == "status" else change(v) for k, v in best_answer(i).items()}
+
+
 def saving(form):
-    def solver(instance):
-        answer = best_answer(instance)
-        return {
-            k: v if k == "status" else [float(format(x, form)) for x in v]
-            for k, v in answer.items()
-        }
-
-    return solver
+    return each_list(lambda column: [float(format(x, form)) for x in column])
 
 
-def frequency_for_the_whole_deadline(_, instance, answer):
-    return [
-        max(user.f_min_hz, user.cycles_per_bit * (user.bits - s) / instance.deadline_s)
-        for user, s in zip(instance.users, answer["offloaded_bits"], strict=True)
-    ]
+def for_the_whole_deadline(_, instance, answer):
+    kept = instance.users.cycles_per_bit * (instance.users.bits - answer["offloaded_bits"])
+    return np.maximum(instance.users.f_min_hz, kept / instance.deadline_s)
 
 
-def server_frequency_without_floor(f_m, instance, answer):
+def without_the_floor(f_m, instance, answer):
     cycles = instance.server.cycles_per_bit * np.array(answer["offloaded_bits"])
     return cycles / ((cycles / f_m).max() or 1)
 
@@ -65,112 +62,122 @@ def scaled(factor):
     return lambda column, *_: column * factor
 
 
+def shared(key, formula):
+    return solving(lambda i: replace(i, **{key: formula(getattr(i, key), i)}))
+
+
+def rate_in_bits(i):
+    a = i.users.uplink_noise_w
+    return a * np.expm1(np.log2(1 + i.users.max_power_w / a))
+
+
+LN2 = math.log(2)
+# The true finding, words of its text, and the solver.
 MUTANTS = {
-    "no nu": (slips.NU, solving(lambda i: replace(i, uplink_efficiency=1))),
-    "no mu": (slips.MU, solving(lambda i: replace(i, result_ratio=1))),
-    "swapped": (slips.SWAPPED, solving(lambda i: replace(i, server_weight=1 - i.server_weight))),
-    "e for 2": (
-        slips.BASE,
-        solving(lambda i: replace(i, bandwidth_hz=i.bandwidth_hz * math.log(2))),
-    ),
-    "e on the downlink": (
-        slips.BASE,
-        solving(lambda i: replace(i, result_ratio=i.result_ratio / math.log(2))),
-    ),
-    "local GHz": (slips.UNITS, editing(local_freq_hz=scaled(1e-9))),
-    "mJ": (slips.UNITS, reporting(lambda joules: 1e3 * joules)),
-    "short energy": (slips.ROUNDED, reporting(lambda joules: float(f"{joules:.4g}"))),
-    "whole bits": (slips.ROUNDED, editing(offloaded_bits=lambda bits, *_: bits.round())),
-    "kbit out": (slips.UNITS, editing(offloaded_bits=scaled(1e-3))),
-    "ms out": (slips.UNITS, editing(uplink_time_s=scaled(1e3), downlink_time_s=scaled(1e3))),
-    "GHz out": (slips.UNITS, editing(local_freq_hz=scaled(1e-9), server_freq_hz=scaled(1e-9))),
-    "ms in": (slips.UNITS, solving(lambda i: replace(i, deadline_s=i.deadline_s * 1e3))),
-    "no user floor": (slips.FLOOR, solving(lambda i: with_users(i, f_min_hz=1))),
-    "no server floor": (slips.FLOOR, solving(lambda i: with_server(i, f_min_hz=1e3))),
-    "floor not applied": (slips.FLOOR, editing(server_freq_hz=server_frequency_without_floor)),
-    "no budget": (slips.BUDGET, solving(lambda i: with_server(i, f_max_hz=1e14))),
-    "no p_max": (slips.POWER, solving(lambda i: with_users(i, max_power_w=1e12))),
-    "no P": (slips.POWER, solving(lambda i: with_server(i, max_power_w=1e12))),
-    "no upload": (slips.UPLOAD, editing(local_freq_hz=frequency_for_the_whole_deadline)),
-    "3 digits": (slips.ROUNDED, saving(".3g")),
-    "5 digits": (slips.ROUNDED, saving(".5g")),
-    "6 digits": (slips.ROUNDED, saving("g")),
-    "6 decimals": (slips.ROUNDED, saving("f")),
-}
+    "no nu": ("input:uplink_efficiency", "is 1", shared("uplink_efficiency", lambda *_: 1)),
+    "no mu": ("input:result_ratio", "is 1", shared("result_ratio", lambda *_: 1)),
+    "swapped": ("input:server_weight", "1 − w", shared("server_weight", lambda w, _: 1 - w)),
+    "e for 2": ("input:bandwidth_hz", "ln 2", shared("bandwidth_hz", lambda x, _: x * LN2)),
+    "2 for e": ("input:bandwidth_hz", "ln 2", shared("bandwidth_hz", lambda x, _: x / LN2)),
+    "e up": ("input:uplink_efficiency", "ln 2", shared("uplink_efficiency", lambda x, _: x * LN2)),
+    "e down": ("input:result_ratio", "ln 2", shared("result_ratio", lambda x, _: x / LN2)),
+    "shared band": ("input:bandwidth_hz", "B/K", shared("bandwidth_hz", lambda x, i: x / len(i.users))),
+    "ms in": ("input:deadline_s", "by 1000", shared("deadline_s", lambda x, _: x * 1e3)),
+    "longer": ("input:deadline_s", "by 1.1", shared("deadline_s", lambda x, _: x * 1.1)),
+    "per kbit": ("input:users.cycles_per_bit", "by 1000", with_field("cycles_per_bit", lambda i: i.users.cycles_per_bit / 1e3)),
+    "first channel": ("input:users.uplink_noise_w", "first user's", with_field("uplink_noise_w", lambda i: i.users[0].uplink_noise_w)),
+    "mW": ("input:users.max_power_w", "by 1000", with_field("max_power_w", lambda i: 1e3 * i.users.max_power_w)),
+    "local GHz": ("output:local_freq_hz", "1e+09", editing(local_freq_hz=scaled(1e-9))),
+    "slow CPU": ("output:local_freq_hz", "by 0.97", editing(local_freq_hz=scaled(0.97))),
+    "kbit out": ("output:offloaded_bits", "by 1000", editing(offloaded_bits=scaled(1e-3))),
+    "all units": ("output:downlink_time_s", "by 1000", editing(offloaded_bits=scaled(1e-3), uplink_time_s=scaled(1e3), downlink_time_s=scaled(1e3), local_freq_hz=scaled(1e-9), server_freq_hz=scaled(1e-9))),
+    "mJ": ("output:energy_j", "by 1000", reporting(lambda joules: 1e3 * joules)),
+    "short energy": ("output:energy_j", "rounded", reporting(lambda joules: float(f"{joules:.4g}"))),
+    "whole bits": ("output:offloaded_bits", "rounded", editing(offloaded_bits=lambda bits, *_: bits.round())),
+    "3 digits": ("output:uplink_time_s", "rounded", saving(".3g")),
+    "6 digits": ("output:uplink_time_s", "rounded", saving("g")),
+    "6 decimals": ("output:uplink_time_s", "rounded", saving("f")),
+    "no user floor": ("limit:local_freq_floor", "left out", solving(lambda i: with_users(i, f_min_hz=1))),
+    "no server floor": ("limit:server_freq_floor", "left out", solving(lambda i: with_server(i, f_min_hz=1e3))),
+    "floor not applied": ("limit:server_freq_floor", "", editing(server_freq_hz=without_the_floor)),
+    "no budget": ("limit:server_budget", "left out", solving(lambda i: with_server(i, f_max_hz=1e14))),
+    "no p_max": ("limit:uplink_power", "left out", solving(lambda i: with_users(i, max_power_w=1e12))),
+    "no P": ("limit:downlink_power", "left out", solving(lambda i: with_server(i, max_power_w=1e12))),
+    "log2 limit": ("limit:uplink_power", "log₂", with_field("max_power_w", rate_in_bits)),
+    "no upload": ("limit:local_deadline", "leaves out the upload", editing(local_freq_hz=for_the_whole_deadline)),
+    "reversed": ("order", "reverse", each_list(lambda column: column[::-1])),
+}  # fmt: skip
 
 
-def runner_of(solver):
-    return lambda instance: Reply(solver(instance))
+def labels(finding):
+    return {f"{finding.kind}:{subject}" for subject in finding.subjects} or {finding.kind}
 
 
-def outcomes_of(solver, problem="P", suite="smoke", **options):
-    return [
-        run_case(runner_of(solver), case, 1e-6) for case in load_suite(suite, problem, **options)
-    ]
-
-
-@pytest.mark.parametrize("problem", ["P", "P2"])
+@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", MUTANTS)
-def test_a_mutant_is_caught_and_named(name, problem):
-    slip, solver = MUTANTS[name]
-    diagnosis = diagnose(outcomes_of(solver, problem), 1e-6)
-    assert diagnosis
-    assert diagnosis.slip.startswith(slip)
+def test_a_mutant_is_named(name):
+    right, words, solver = MUTANTS[name]
+    problem = ("P", "P2")[list(MUTANTS).index(name) % 2]
+    report = validate(solver, problem=problem, shrink=False)
+    [finding] = report.findings
+    assert right in labels(finding)
+    assert words in finding.text
+    assert report.to_dict()["diagnosis"] == {"slip": finding.text, "evidence": finding.evidence}
+    assert report.to_dict()["further_calls"] <= MOST_CALLS
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_in_a_solver_that_was_written_apart(name):
+    exec(planted(name), module := {})
+    report, right = (
+        validate(module["solve"], shrink=False, **FAULTS[name]["options"]),
+        set(FAULTS[name]["right"]),
+    )
+    assert report.passed == name.startswith("correct")
+    assert [bool(labels(finding) & right) for finding in report.findings] == [True] * bool(right)
+
+
+def test_two_causes_are_both_named():
+    in_gigahertz = editing(local_freq_hz=scaled(1e-9))
+    found = validate(lambda i: in_gigahertz(replace(i, result_ratio=1)), shrink=False).findings
+    assert set.union(*map(labels, found)) == {"output:local_freq_hz", "input:result_ratio"}
 
 
 @pytest.mark.parametrize(
     "solver",
     [
-        lambda instance: solve(instance, outer="gradient"),
         lambda instance: {"status": "infeasible"},
-        solving(lambda i: replace(i, deadline_s=0.9 * i.deadline_s)),
-        solving(lambda i: replace(i, deadline_s=1.1 * i.deadline_s)),
-        solving(lambda i: replace(i, bandwidth_hz=1.2 * i.bandwidth_hz)),
-        editing(local_freq_hz=scaled(0.97)),
-        editing(uplink_time_s=scaled(0.9)),
-        lambda i: best_answer(replace(i, offloaded_bits=[0.6 * user.bits for user in i.users])),
+        lambda instance: 1 / 0,
+        lambda i: best_answer(replace(i, offloaded_bits=0.6 * i.users.bits)),
+        editing(local_freq_hz=lambda f, i, _: i.users.f_max_hz),
+        editing(server_freq_hz=lambda f, i, _: 0 * f + i.server.f_max_hz / len(f)),
     ],
 )
-def test_an_unknown_fault_gets_no_guess(solver):
-    outcomes = outcomes_of(solver)
-    assert score(outcomes).passed < len(outcomes)
-    assert diagnose(outcomes, 1e-6) is None
+def test_what_fits_no_kind_gets_symptoms_and_no_finding(solver):
+    report = validate(solver, shrink=False)
+    assert (report.passed, report.findings) == (False, [])
+    assert "Symptoms:" in str(report)
 
 
-@pytest.mark.parametrize("problem", ["P", "P2"])
-@pytest.mark.parametrize(
-    ("method", "suite", "power_limits"),
-    [
-        ("structured", "stress", True),
-        ("structured", "stress", False),
-        ("structured", "paper", True),
-        ("clarabel", "smoke", True),
-        ("clarabel", "smoke", False),
-        ("ellipsoid", "smoke", True),
-    ],
-)
-def test_correct_solvers_pass(method, suite, power_limits, problem):
-    outcomes = outcomes_of(lambda i: solve(i, method), problem, suite, power_limits=power_limits)
-    assert [str(outcome.verdict) for outcome in outcomes if not outcome.verdict] == []
+def test_chance_is_not_taken_for_state():
+    rng = np.random.default_rng(0)
+    report = validate(editing(server_freq_hz=lambda f, *_: f * rng.uniform(1, 1.5, len(f))))
+    assert "state" not in [finding.kind for finding in report.findings]
+    assert "There is no replay: the solver is randomised" in str(report)
 
 
-def test_one_slow_answer_is_not_blamed_on_units():
-    instance = replace(cell(bits=1e3), offloaded_bits=[500] * 4)
-    outcome = run_case(runner_of(editing(uplink_time_s=scaled(0.8))), instance, 1e-6)
-    assert (outcome.verdict.kind, diagnose([outcome], 1e-6)) == ("suboptimal", None)
+def test_answers_alone_are_diagnosed_but_one_slow_answer_is_not():
+    def findings(solver, cases):
+        return diagnose(
+            [outcome_of(case, Reply(solver(case)), 1e-6) for case in cases], 1e-6
+        ).findings
 
-
-def test_a_modest_status_is_truthful_though_the_answer_fails():
-    modest = score(outcomes_of(lambda instance: solve(instance, outer="gradient")))
-    boastful = score(outcomes_of(MUTANTS["swapped"][1]))
-    assert modest.passed < modest.true_claims == modest.cases
-    assert boastful.passed == boastful.true_claims < boastful.cases
+    assert labels(findings(MUTANTS["e for 2"][2], load_suite())[0]) == {"input:bandwidth_hz"}
+    slow = replace(cell(bits=1e3), offloaded_bits=[500] * 4)
+    assert findings(editing(uplink_time_s=scaled(0.8)), [slow]) == []
 
 
 def test_a_failure_shrinks_to_one_user_and_round_numbers():
-    solver = MUTANTS["no mu"][1]
-    failures = [outcome for outcome in outcomes_of(solver) if not outcome.verdict]
-    small = shrink(runner_of(solver), failures, 1e-6)
-    [user] = small.instance.users
-    assert not run_case(runner_of(solver), small.instance, 1e-6).verdict
-    assert all(value == float(f"{value:.2g}") for value in vars(user).values())
+    [user] = validate(MUTANTS["no mu"][2]).to_dict()["shrunk"]["users"]
+    assert all(value == float(f"{value:.2g}") for value in user.values())

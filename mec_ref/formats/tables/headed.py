@@ -25,7 +25,7 @@ class Table(NamedTuple):
 
 
 def _headers(grid: Grid) -> list[Row]:
-    """The first rows, and then the comments above any number, as NumPy and MATLAB write headings."""
+    """The first rows, and then the comments above any number, as NumPy writes headings."""
     rows = [row for row in grid.rows if any(row.cells)][:_HEADER_SEARCH_ROWS]
     data_at = next((row.line for row in rows if any(map(is_number, row.cells))), 0)
     comments = [row for row in grid.comments if row.line < data_at and row.cells][::-1]
@@ -41,7 +41,7 @@ def _headers(grid: Grid) -> list[Row]:
 def find_table(
     source: Text | Sheet, spellings: Mapping[str, Sequence[str]], needs: Sequence[Sequence[str]]
 ) -> Table:
-    """The columns under the first header that has one of the ``needs`` in full, and fits its rows."""
+    """Under the first header that has one of the ``needs`` in full, and fits its rows."""
     names = {key_of(word): name for name, words in spellings.items() for word in (name, *words)}
     nearest: list[str] = []
     refusal = None

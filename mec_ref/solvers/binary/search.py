@@ -97,7 +97,7 @@ def next_branch(cell: Record, users: Records, search: Search) -> bool:
 
 @compiled
 def _is_settled(search: Search, best: Record, bound: float) -> bool:
-    return relative_gap(best.energy_j, bound) <= 0.9 * search.state[0].tol
+    return bool(relative_gap(best.energy_j, bound) <= 0.9 * search.state[0].tol)
 
 
 @compiled
@@ -147,10 +147,8 @@ def absorb(cell: Record, count: int, search: Search, best: Record, choices: Reco
         best.energy_j, best.violation = solved.energy_j, solved.violation
         for i in range(count):
             choices[i] = search.point[i]
-    if bound == math.inf or _is_settled(search, best, bound):
-        _close(search, count, bound)
-        return
-    if _most_doubtful(count, search)[0] < 0:  # P2 at one split, proven as far as it can be
+    is_one_split = _most_doubtful(count, search)[0] < 0  # then it is proven as far as it can be
+    if bound == math.inf or is_one_split or _is_settled(search, best, bound):
         _close(search, count, bound)
         return
     _fix_by_prices(cell, count, search, best, bound)

@@ -89,7 +89,7 @@ class _DeafToOneThread:
 @contextmanager
 def _hushed() -> Iterator[None]:
     """SCS prints warnings even when told to be quiet, which would spoil a JSON stream."""
-    with _STDOUT_LOCK, redirect_stdout(_DeafToOneThread()):  # type: ignore[type-var]
+    with _STDOUT_LOCK, redirect_stdout(_DeafToOneThread()):
         yield
 
 

@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from ...model.bound import lower_bound
+from ...model.bound import bound_of
 from ...model.feasibility import is_feasible
 from ...model.records import Floats, Problem, Records
 from ..interface import Run, Settings, Solver
@@ -57,7 +57,7 @@ def _backtrack(
             here.energy_j + _ARMIJO * slope * step,
         )
         # Where the prices in hand prove that the test must fail, the solve is spared.
-        is_hopeless = here.dual is not None and lower_bound(*trial, *here.dual) > enough_j
+        is_hopeless = here.dual is not None and bound_of(trial, here.dual) > enough_j
         if not is_hopeless and is_feasible(trial):  # the latency test (17)
             there = solve_at(run, inner, split, settings)
             if there.energy_j <= enough_j:

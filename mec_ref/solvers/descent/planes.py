@@ -16,7 +16,7 @@ from ...jit import compiled
 from ...model.bound import keep_cost, send_costs
 from ...model.curves import radio_cost, time_value
 from ...model.feasibility import least_phases
-from ...model.records import PRICE, Dual, Floats, Problem, Record, Records, record_type
+from ...model.records import PRICE, Dual, Floats, Problem, Record, Records, as_table, record_type
 
 # The program's variables: T1, T2 and T3, and then these five for each user. Splits are in units
 # of u, times of T_d, reserved cycles of F·T_d, and energies of ``unit_j``.
@@ -28,7 +28,7 @@ _BUDGET_ROW, _TRANSMIT_ROW, _SHARED_ROWS = 0, 1, 3
 # the last five fields to that user's prices. A variable of _SHARE stands for none.
 # idle counts the solves since the row last bound.
 _ROW = np.dtype(record_type("user idle phase variable by_share by_phase limit").descr + PRICE.descr)
-_USER, _IDLE, _PRICES = 0, 1, slice(-len(PRICE), None)
+_USER, _IDLE, _PRICES = 0, 1, slice(-len(PRICE.descr), None)
 _MANY_ROWS, _MOST_IDLE = 2000, 2
 # Steeper planes come from P2 without an interior; they say little and upset the program.
 _STEEPEST = 1e9
@@ -147,7 +147,7 @@ class Planes:
         # The unweighted downlink energy has a unit of its own, in which it is at most about 1.
         self._radiated_w = min(cell["max_power_w"], self._unit_w / w if w else math.inf)
         self._size = np.where(users["bits"] > 0, users["bits"], 1)
-        self._rows = np.empty((0, len(_ROW)))
+        self._rows = as_table(np.empty(0, _ROW))
         self._highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
@@ -181,7 +181,7 @@ class Planes:
         ends = np.full(count, -math.inf), rows["limit"][:count].copy()
         starts = np.arange(0, 3 * count, 3, dtype=np.int32)
         self._highs.addRows(count, *ends, 3 * count, starts, columns.ravel(), values.ravel())
-        self._rows = np.concatenate([self._rows, rows[:count].view(float).reshape(-1, len(_ROW))])
+        self._rows = np.concatenate([self._rows, as_table(rows[:count])])
 
     def add(self, dual: Dual) -> None:
         rows = np.zeros(3 * len(dual.prices), _ROW)
@@ -234,7 +234,7 @@ class Planes:
     def _combined(self, weights: Floats) -> Dual:
         cell, users = self.problem
         used = np.flatnonzero(weights[_SHARED_ROWS:])
-        rows, table = self._rows[used], np.zeros((len(users), len(PRICE)))
+        rows, table = self._rows[used], np.zeros((len(users), len(PRICE.descr)))
         np.add.at(
             table, rows[:, _USER].astype(int), weights[used + _SHARED_ROWS, None] * rows[:, _PRICES]
         )

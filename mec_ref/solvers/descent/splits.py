@@ -23,17 +23,17 @@ def meets_deadline(problem: Problem, split: Floats) -> bool:
 
 def first_split(problem: Problem, start: Floats | float) -> Floats:
     """start·u, or where that is infeasible a feasible split on the way to the central point."""
-    wanted = start * problem.users["bits"]
+    wanted: Floats = start * problem.users["bits"]
     if meets_deadline(problem, wanted):
         return wanted
     central_point(*problem, choices := problem.new_choices())
-    centre = choices["offloaded_bits"].copy()
+    centre: Floats = choices["offloaded_bits"].copy()
     low, high = split_ranges(problem)
     # A user who is within its own range moves only if the shared limits need it.
     wanted = np.where((low <= wanted) & (wanted <= high), wanted, centre)
     for share in (1.0, 0.5, 0.25):
         if meets_deadline(problem, split := centre + share * (wanted - centre)):
-            return split
+            return np.asarray(split)
     return centre
 
 

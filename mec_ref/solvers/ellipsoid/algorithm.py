@@ -36,7 +36,7 @@ def _by_user(vector: Floats) -> Floats:
     return vector[:LAMBDA5].reshape(-1, PER_USER)
 
 
-def _multiplier_box(problem: Problem) -> Floats:
+def multiplier_box(problem: Problem) -> Floats:
     """At a strictly feasible point, Σ multiplier × slack ≤ energy: that bounds each multiplier."""
     cell, users = problem
     deadline, bits = cell["deadline_s"], users["least_bits"]
@@ -112,7 +112,7 @@ def _bound_prices(problem: Problem, point: Floats, t2: float) -> Dual:
 
 def solve_ellipsoid(problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
-    search = around_box(_multiplier_box(problem))
+    search = around_box(multiplier_box(problem))
     best_value, per_round = -math.inf, max(int(np.count_nonzero(search.box)), 4) ** 2
     steps = min(per_round, _WORK_PER_CALL // per_round)
     while run.inner_iterations < _MAX_ROUNDS * per_round:

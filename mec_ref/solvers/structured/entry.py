@@ -61,7 +61,8 @@ def solve_problem(problem: Problem, settings: Settings) -> Run:
     *space, trace = workspace(count)
     if settings.trace:
         trace = np.full((MAX_STEPS, 2), np.inf)
-    solve_cells(*as_batch(problem), summaries, choices, prices, settings.tol, *space, trace)
+    space.append(trace)
+    solve_cells(*as_batch(problem), summaries, choices, prices, settings.tol, *space)
     run = as_run(problem, summaries, choices, prices)
     if settings.trace:
         steps = enumerate(trace[: run.inner_iterations].tolist())

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...instances.batch import Instances
-from ...model.records import CHOICE
+from ...model.records import Floats, as_table
 from ..families import with_energy_scaled
 from ..outcomes import Outcome
 from .bench import Bench
-from .cases import Cases, cases_of
+from .cases import ANSWER_KEYS, Cases, cases_of
 from .evidence import Evidence
 from .finding import Finding
 from .limits import broken_limits
@@ -27,13 +27,14 @@ _ROUGH = 0.15
 _SMALL = 5e-3
 
 
-def _deviations(cases: Cases) -> np.ndarray:
+def _deviations(cases: Cases) -> Floats:
     """From the optimum, a row a case, each field relative to its size. All have the same K."""
     given, best = (
-        x.view(float).reshape(len(cases), -1, len(CHOICE))
+        as_table(x).reshape(len(cases), -1, len(ANSWER_KEYS))
         for x in (cases.choices, cases.optima(cases.rows)[1])
     )
-    return np.nan_to_num((given - best) / np.abs(best).max(axis=(0, 1))).reshape(len(cases), -1)
+    apart: Floats = np.nan_to_num((given - best) / np.abs(best).max(axis=(0, 1)))
+    return apart.reshape(len(cases), -1)
 
 
 def _is_rough(bench: Bench, failure: Outcome, tol: float) -> bool:
@@ -83,7 +84,8 @@ def stops_early(bench: Bench, evidence: Evidence, tol: float) -> Finding | None:
     for words, shows in signs.items():
         if (count := sum(shows(bench, failure, tol) for failure in failures[:_SWEEPS])) >= 2:
             text = (
-                f"Your solver stops early: its errors are about {typical:.0e}, and no changed model "
+                f"Your solver stops early: its errors are about {typical:.0e}, and no changed "
+                "model "
                 "explains them. Tighten its tolerance, or let it iterate longer."
             )
             return Finding(

@@ -14,7 +14,7 @@ from ...instances.single import Instance, as_problem
 from ...jit import compiled
 from ...model.certificate import FAILED, SUMMARY
 from ...model.energy import assess
-from ...model.records import CHOICE, PRICE, Floats, Integers, Problems, Records, derive
+from ...model.records import CHOICE, PRICE, Floats, Integers, Problems, Records, as_table, derive
 from ...solvers.structured.entry import solve_part
 from ..judging import tidied
 from ..outcomes import Outcome
@@ -74,7 +74,7 @@ class Cases:
     def count(self) -> Integers:
         return self.problems.counts[self.owner]
 
-    def over_users(self, how: np.ufunc, column: Any) -> Floats:
+    def over_users(self, how: np.ufunc, column: Any) -> Any:
         """For each case, the sum, say, of a column."""
         return np.asarray(how.reduceat(column, self.problems.offsets[:-1]))
 
@@ -119,7 +119,7 @@ class Cases:
             (cells, SHARED_KEYS + SERVER_KEYS, cell_sound),
             (users, USER_KEYS, sound),
         ):
-            table = records.view(float).reshape(len(records), -1)[:, : len(keys)]
+            table = as_table(records)[:, : len(keys)]
             least = np.array([0 if key in _MAY_BE_ZERO else 1e-100 for key in keys])
             most = np.array([math.inf if key == "max_power_w" else 1e100 for key in keys])
             good &= ((table >= least) & (table <= most)).all(axis=1)
@@ -138,7 +138,7 @@ class Cases:
         return figures.T
 
     def errors(self) -> Floats:
-        """How wrong each answer is, as one relative figure: its violation, or ln(energy/optimum)."""
+        """How wrong each answer is: the larger of its violation and ln(energy/optimum)."""
         sound = self.make_sound()
         energy, violation = self.energy_and_violation()
         needed = np.flatnonzero(sound & ((violation < _HOPELESS) | ~self.has_answer))

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...model.records import Floats, Integers
+from ...model.records import Integers
 from .cases import ANSWER_KEYS, Cases
 from .finding import Explanation, changed
 from .fitting import misfit
@@ -17,7 +18,7 @@ _FITTED_CASES, _FITTED_USERS = 8, 8
 
 class Weight(NamedTuple):
     explanations: tuple[Explanation, ...]
-    fits: Floats  # true for each case that is then right
+    fits: NDArray[np.bool_]  # true for each case that is then right
     misfit: float
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model.records import Floats
+from ...radio.scenario import INSTANCE_KEYS, Scenario
 from .cases import GIVEN_SPLIT, INPUT_KEYS, Cases
 from .finding import Explanation
 from .fitting import fit_each, fit_one, meaning, misfit, open_end, times
@@ -36,14 +37,16 @@ _TOGETHER = (
     ("users.bits", GIVEN_SPLIT),
     ("users.bits", GIVEN_SPLIT, "offloaded_bits"),
 )
-_SAME_EFFECT = {
+_SAME_EFFECT: dict[tuple[str, ...], str] = {
     _ALIKE[
         1
     ]: "The opposite change to both noise values, and to the power limits, has the same effect.",
     _ALIKE[3]: "Where no power limit binds, the opposite change to every κ has the same effect.",
 }
 # The paper's values, from which a hard-coded one is sought.
-_USUAL = dict(zip(INPUT_KEYS, (0.02, 1e-3, 5e6, 1, 1, 5e-30, 500, 2.2e9, 81.6e9, 40, 4e4, 1e3, 5e-31, 6e7, 1.8e9, 0.2, 0.01, 1), strict=True))  # fmt: skip
+_USUAL = dict.fromkeys(INPUT_KEYS, 1.0) | {
+    key: getattr(Scenario, name) for key, name in INSTANCE_KEYS.items()
+}
 
 
 def _of_user(rank: Callable[[Cases], Any]) -> Formula:
@@ -52,6 +55,10 @@ def _of_user(rank: Callable[[Cases], Any]) -> Formula:
 
 def _overall(how: np.ufunc) -> Formula:
     return lambda cases, key: cases.over_users(how, cases[key])[cases.owner]
+
+
+def _value_of(other: str) -> Formula:
+    return lambda cases, key: cases[other]
 
 
 def _times(other: str, power: int) -> Formula:
@@ -166,9 +173,7 @@ def plain_inputs(cases: Cases) -> Iterator[Explanation]:
         if factor := 1e3 if "max" in key else 1e-3 if "min" in key else None:
             yield _scaled((key,), factor)
     for one, other in (pair for keys in _ALIKE for pair in itertools.permutations(keys, 2)):
-        yield _explanation(
-            (one,), f"{other}'s value", lambda cases, _, other=other: cases[other], 1.1
-        )  # type: ignore[misc]
+        yield _explanation((one,), f"{other}'s value", _value_of(other), 1.1)
         if one < other:
             swap = functools.partial(_swap, one, other)
             yield Explanation("input", (one, other), f"{_named((one, other))} swapped", swap, 1.2)

@@ -9,21 +9,24 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ...instances.single import Instance
 from ..outcomes import Outcome
 from .accuracy import stops_early
 from .bench import Bench
 from .cases import Cases, cases_of
+from .confirming import findings_of
 from .evidence import Evidence, Weight
 from .finding import Diagnosis, Explanation, Finding, changed
 from .inputs import fitted_inputs, plain_inputs
 from .limits import lifted_limits, miswritten_limit, only_stray
 from .order import orders
-from .outputs import fitted_outputs, misreported_energy, plain_outputs, rounding
+from .outputs import fitted_outputs, plain_outputs
 from .probes import probes, seen_as_ordinary, telling
+from .rounding import misreported_energy, rounding
 from .state import remembered_inputs, state_or_chance
 
 _FIRST_PROBES, _POOL, _SHORTLIST = 14, 70, 30
-_LEAST_CONFIRMED, _LEAST_ALONE = 2, 6
+_LEAST_ALONE = 6  # wrong answers that a cause must explain by itself, if it cannot explain all
 # Explanations whose errors differ by less than this many digits, on average, fit alike.
 _ALIKE = 0.35
 
@@ -42,7 +45,7 @@ class _Inquiry:
         self._fitted: set[int] = set()  # the calls that some explanation was fitted on
         self._ask([])
 
-    def _ask(self, instances: Iterable) -> None:
+    def _ask(self, instances: Iterable[Instance]) -> None:
         if self._bench:
             self._bench.ask_all(instances)
         self.evidence = Evidence(cases_of(self._outcomes, self._tol, self._is_binary), self._tol)
@@ -101,49 +104,7 @@ class _Inquiry:
         return self._survivors(self.evidence.weigh(weight.explanations) for weight in survivors)
 
     def findings_of(self, survivors: list[Weight], share: float = 0.6) -> list[Finding]:
-        """The simplest survivor's causes, if unused cases confirm each; its equals are named too."""
-        best, evidence, findings = survivors[0], self.evidence, []
-        is_unused = ~np.isin(evidence.cases.call, list(self._fitted))
-        for n, cause in enumerate(best.explanations):
-            others = best.explanations[:n] + best.explanations[n + 1 :]
-            needs_it = evidence.cases.has_answer & ~evidence.weigh(others).fits
-            confirmed, tested = (
-                (best.fits & needs_it & is_unused).sum(),
-                (needs_it & is_unused).sum(),
-            )
-            equals = [
-                w.explanations[n]
-                for w in survivors[1:]
-                if w.explanations[:n] + w.explanations[n + 1 :] == others
-                and w.fits.sum() == best.fits.sum()
-                and not set(w.explanations[n].subjects) & set(cause.subjects)
-                and w.explanations[n].kind == cause.kind
-                and cause.subjects
-                and w.explanations[n].cost <= cause.cost + 0.5
-            ]
-            if self._bench or needs_it.sum() > 3:
-                if confirmed < max(_LEAST_CONFIRMED, share * tested):
-                    continue
-                proof = f"{confirmed} of them were not used in the fit"
-            # A lone answer cannot confirm a fitted number, nor choose between two explanations.
-            elif cause.cost > 1.25 or equals or others or evidence.errors.max() < 100 * self._tol:
-                continue
-            else:
-                proof = "there are too few to confirm that"
-            also = "".join(f" So they are if {one.condition}." for one in equals[:2])
-            subjects = dict.fromkeys(name for one in (cause, *equals[:2]) for name in one.subjects)
-            lead = "Besides that, they need" if findings else "Your answers are optimal if"
-            text = f"{'Also' if findings else lead}{':' * bool(findings)} {cause.condition}.{also} {cause.remark}".strip()
-            count = f"{best.fits[evidence.is_telling].sum()} of {evidence.is_telling.sum()}"
-            findings.append(
-                Finding(
-                    cause.kind,
-                    tuple(subjects)[:5],
-                    text,
-                    f"{count} wrong answers are then right; {proof}",
-                )
-            )
-        return findings
+        return findings_of(survivors, self.evidence, self._fitted, share, self._bench is not None)
 
     def two_causes(self, first: Weight) -> list[Finding]:
         """No one explanation will do, so look for a second beside the one that helps most."""
@@ -197,9 +158,10 @@ def _causes(
         return inquiry.findings_of(survivors)
     if finding := _by_signature(inquiry.evidence):
         return [finding]
-    return (weights and inquiry.two_causes(weights[0])) or list(
-        filter(None, [bench and stops_early(bench, inquiry.evidence, tol)])
-    )
+    if weights and (both := inquiry.two_causes(weights[0])):
+        return both
+    imprecise = stops_early(bench, inquiry.evidence, tol) if bench else None
+    return [imprecise] if imprecise else []
 
 
 def diagnose(

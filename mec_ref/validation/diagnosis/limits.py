@@ -261,7 +261,7 @@ def miswritten_limit(evidence: Evidence, exactly: bool = False) -> Finding | Non
 
 
 def only_stray(evidence: Evidence) -> str | None:
-    """The one limit, if any, that the wrong answers pass by stray amounts, being optimal otherwise."""
+    """A limit that the wrong answers pass by stray amounts, being optimal otherwise."""
     cases = evidence.wrong_allocations()
     fitting = (
         x for x in _FIELDS if _is_optimal_within_its_use(x, cases, evidence.level).mean() >= 0.5

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...instances.fields import USER_KEYS
-from ...model.records import Integers
+from ...model.records import Integers, as_table
 from .cases import ANSWER_KEYS, GIVEN_SPLIT, Cases
 from .finding import Explanation
 
@@ -27,7 +27,7 @@ def _nearest(cases: Cases) -> Integers:
     from scipy.optimize import linear_sum_assignment
 
     order, (_, best) = np.arange(len(cases.owner)), cases.optima(cases.rows)
-    given, wanted = (x.view(float).reshape(len(order), -1) for x in (cases.choices, best))
+    given, wanted = (as_table(x) for x in (cases.choices, best))
     for first, end in zip(cases.problems.offsets, cases.problems.offsets[1:], strict=False):
         unit = np.maximum(np.abs(wanted[first:end]).max(axis=0), 1e-300)
         distance = np.abs((given[first:end, None] - wanted[first:end]) / unit)[..., 1:].sum(axis=2)

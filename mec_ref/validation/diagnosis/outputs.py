@@ -1,21 +1,16 @@
-"""The answers are right once a returned field is rescaled, swapped, complemented or rounded."""
+"""The answers are right once a returned field is rescaled, swapped or complemented."""
 
 import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from ...instances.single import as_problem
-from ...model.ledger import energy_table, energy_weights
 from ...model.records import Floats
-from ..outcomes import Outcome
 from .cases import ANSWER_KEYS, Cases
-from .evidence import SHARE, Evidence
-from .finding import Explanation, Finding
+from .finding import Explanation
 from .fitting import fit_each, fit_one, meaning, round_numbers, times
 from .inputs import SYMBOLS
 
@@ -28,7 +23,6 @@ _WHOLES = {
     "server_freq_hz": "server.f_max_hz",
 }
 _QUANTITIES = [key for key in SYMBOLS if "kappa" not in key and not key.endswith("_w")]
-_PARTS = ("uplink", "local", "server", "downlink")
 
 
 def _rescale(units: dict[str, tuple[float, str | None, int]], cases: Cases) -> None:
@@ -108,39 +102,27 @@ def plain_outputs() -> Iterator[Explanation]:
         )
 
 
+def _unit_of(ratios: Floats) -> tuple[float, float]:
+    """The known factor or the power of ten that the ratios are near, and how far they stray."""
+    logs = np.log(ratios).clip(-200, 200)
+    centre = float(np.median(logs))
+    known = (x for x in round_numbers(math.exp(centre)) if meaning(x) and abs(math.log(x)) > 1)
+    factor = next(known, 10.0 ** round(centre / math.log(10)))
+    return factor, float(np.median(np.abs(logs - math.log(factor))))
+
+
 def _by_the_optimum(cases: Cases) -> Iterator[Explanation]:
-    """Each field's unit, read off its ratio to the optimum's, so that several may be off at once."""
+    """Each field's unit, from its ratio to the optimum's, so several may be off at once."""
     _, best = cases.optima(cases.rows)
-    units = {}
-    for key in ANSWER_KEYS:
-        known = (best[key] > 0) & (cases[key] > 0)
-        options = []
-        for quantity in (None, _WHOLES[key]) if known.any() else ():
-            logs = np.log(best[key] / cases[key] / (cases[quantity] if quantity else 1))[known]
-            centre = float(np.median(logs))
-            decade = 10.0 ** round(centre / math.log(10))
-            factor = (
-                next(
-                    (
-                        x
-                        for x in round_numbers(math.exp(centre))
-                        if meaning(x) is not None and x not in (2, 0.5) and abs(math.log(x)) > 1
-                    ),
-                    decade,
-                )
-                if abs(centre) < 200
-                else 1
-            )
-            options.append(
-                (
-                    float(np.median(np.abs(logs - math.log(factor))))
-                    + 0.05 * bool(quantity and factor != 1),
-                    factor,
-                    quantity,
-                )
-            )
-        if options and (unit := min(options, key=lambda option: option[0])[1:]) != (1, None):
-            units[key] = (*unit, 1)
+    units: dict[str, tuple[float, str | None, int]] = {}
+    for key, whole in _WHOLES.items():
+        if (known := (best[key] > 0) & (cases[key] > 0)).any():
+            factor, stray = _unit_of((best[key] / cases[key])[known])
+            share, share_stray = _unit_of((best[key] / cases[key] / cases[whole])[known])
+            if share_stray + 0.05 * (share != 1) < stray:
+                units[key] = share, whole, 1
+            elif factor != 1:
+                units[key] = factor, None, 1
     if units:
         yield _rescaled(units, 1.0 + 0.05 * len(units))
 
@@ -155,94 +137,3 @@ def fitted_outputs(cases: Cases) -> Iterator[Explanation]:
 
         if (factor := fit_one(cases, scale, fit_each(cases, scale)[0])) != 1:
             yield _rescaled(dict.fromkeys(keys, (factor, None, 1)), 1.4)
-
-
-def _rounding_step(numbers: Floats) -> Callable[[Floats], Floats] | None:
-    """If computed numbers are all short, the size of a number's last digit."""
-    written = [Decimal(f"{x:.14g}").normalize().as_tuple() for x in set(numbers.tolist())]
-    digits = max((len(number.digits) for number in written), default=0)
-    # A few round numbers, or very round ones, may have been chosen so.
-    if len(written) < (3 if digits >= 3 else 6) or digits > 10:
-        return None
-    last = min(int(number.exponent) for number in written)
-    return lambda x: np.maximum(10.0 ** (np.floor(np.log10(np.abs(x))) + 1 - digits), 10.0**last)
-
-
-def rounding(evidence: Evidence) -> Finding | None:
-    """Some fields are short, and the errors are of the size of their last digit."""
-    cases, worst = evidence.wrong_allocations(), {}
-    given = np.concatenate([[0], *(records.view(float) for records in cases.problems[::2])])
-    for key in ANSWER_KEYS:
-        is_computed = ~np.isin(column := cases[key], given)  # a copy of a limit may well be round
-        if step := _rounding_step(column[is_computed]):
-            # What was rounded to 0, or onto a limit, moved by up to a step too.
-            size = np.where(column == 0, np.abs(cases.optima(cases.rows)[1][key]), np.abs(column))
-            worst[key] = cases.over_users(np.fmax, np.where(size > 0, step(size) / size, 0))
-    if not worst:
-        return None
-    # A power moves several times as much as the time that it is computed from.
-    reach = 10 * np.max(list(worst.values()), axis=0)
-    count = int(((cases.errors() <= reach) | (reach > 5)).sum())
-    if count < SHARE * len(cases):
-        return None
-    text = f"The returned {' and '.join(worst)} {'are' if len(worst) > 1 else 'is'} rounded. Keep all 17 digits."
-    return Finding(
-        "output",
-        tuple(worst),
-        text,
-        f"that rounding is large enough for {count} of {len(cases)} errors",
-    )
-
-
-def _reported_forms(outcome: Outcome) -> dict[str, float]:
-    assert outcome.answer.choices is not None
-    problem = as_problem(outcome.instance)
-    parts, weights = (
-        energy_table(problem, outcome.answer.choices).sum(axis=0),
-        energy_weights(problem),
-    )
-    energy = float(parts @ weights)
-    forms = {"the energy": energy, "the energy for each user": energy / len(problem.users)}
-    forms |= {
-        "the unweighted sum": parts.sum(),
-        "the sum with w and 1 − w swapped": parts @ weights[::-1],
-    }
-    forms |= {
-        "the users' energy alone": parts[:2].sum(),
-        "the users' weighted energy alone": parts[:2] @ weights[:2],
-    }
-    forms["the energy divided by T_d"] = energy / outcome.instance.deadline_s
-    return forms | {
-        f"the energy without the {name} term": energy - parts[n] * weights[n]
-        for n, name in enumerate(_PARTS)
-    }
-
-
-def misreported_energy(outcomes: Sequence[Outcome], tol: float) -> Finding | None:
-    """The allocations are right, and only ``energy_j`` is not."""
-    wrong = [o for o in outcomes if o.verdict.kind == "wrong-energy" and not o.answer.is_decision]
-    if not wrong or len(wrong) < SHARE * sum(not o.verdict for o in outcomes):
-        return None
-    said = np.array([outcome.answer.energy_j for outcome in wrong], float)
-    forms, text = (
-        list(map(_reported_forms, wrong)),
-        "The returned energy_j is not the energy of your allocation.",
-    )
-    for words in forms[0]:
-        ratios = said / [form[words] for form in forms]
-        factor = float(np.median(ratios)) if words == "the energy" else 1.0
-        if factor > 0 and (np.abs(ratios / factor - 1) <= tol).mean() >= SHARE:
-            text = f"The returned energy_j is {words}{f' {times(factor)}' * (factor != 1)}."
-            break
-    else:
-        step = _rounding_step(said[said != 0])
-        if step and (np.abs(said - [form["the energy"] for form in forms]) <= step(said)).all():
-            text = "The returned energy_j is rounded. Keep all 17 digits."
-        elif any((o.verdict.gap or 0) > tol or o.verdict.violations for o in wrong):
-            return None
-    return Finding(
-        "output",
-        ("energy_j",),
-        text,
-        f"{len(wrong)} answers report another energy than their allocation's",
-    )

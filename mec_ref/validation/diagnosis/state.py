@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ...model.records import CHOICE
+from ...model.records import as_table
 from ..outcomes import Outcome
 from .bench import Bench
 from .cases import GIVEN_SPLIT, INPUT_KEYS, Cases, unanswered
@@ -27,7 +27,7 @@ def distance(one: Outcome, other: Outcome) -> float:
     """Between two answers to one instance, relative to each field's size."""
     if one.answer.choices is None or other.answer.choices is None:
         return float(one.verdict.kind != other.verdict.kind)
-    a, b = (o.answer.choices.view(float).reshape(-1, len(CHOICE)) for o in (one, other))
+    a, b = as_table(one.answer.choices), as_table(other.answer.choices)
     apart = np.abs(a - b).max(axis=0) / np.maximum(np.abs([*a, *b]).max(axis=0), 1e-300)
     said = [o.answer.energy_j or 0.0 for o in (one, other)]
     return max(float(apart.max()), abs(said[0] - said[1]) / (max(map(abs, said)) or 1))
@@ -48,7 +48,7 @@ def _found(evidence: str) -> Diagnosis:
 
 def _by_restarting(bench: Bench, failures: Sequence[Outcome]) -> Diagnosis | None:
     """A fresh solver gives one answer every time, and a far better one."""
-    cured = []
+    cured: list[bool] = []
     for failure in failures[:3]:
         fresh = bench.runner.restart() and bench.ask(failure.instance)
         if not fresh or _same(fresh, failure):

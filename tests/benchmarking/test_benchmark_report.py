@@ -144,3 +144,51 @@ def test_a_users_solver_joins_a_real_run_and_is_judged(cli, write):
     )
     assert run["machine_info"]["versions"]["clarabel"]
     assert "own: mine.py:f" in cli("report", "benchmark.json").out
+
+
+def test_the_descents_have_their_own_table_and_plot(cli, run_of):
+    figures = {"inner_solves": 9, "inner_time_s": 2e-3, "outer_time_s": 1e-3}
+    pairs = [
+        entry("newton + scs", n, 4e-3, group="descents", excess=x, **figures)
+        for n, x in enumerate([0.01, 0.03])
+    ]
+    [table] = tables(run_of(*pairs, entry("clarabel", 0, 1e-3, group="descents", excess=0)))
+    assert table.rows[0] == [
+        "newton + scs",
+        "2/2",
+        "2.0e-02",
+        "3.0e-02",
+        "9",
+        "2 ms",
+        "1 ms",
+        "4 ms",
+        "4×",
+    ]
+    cli("report", "run.json", "--plots", "plots")
+    assert Path("plots/descents.png").exists()
+
+
+def test_a_binary_rule_is_benchmarked_on_its_own_problem(cli, write):
+    write(
+        "mine.py",
+        "import mec_ref\ndef solve(i): return mec_ref.solve(i, "
+        "scheme='binary').allocation.offloaded_bits > 0",
+    )
+    assert (
+        cli(
+            "bench",
+            "--quick",
+            "--scheme",
+            "binary",
+            "--time-limit",
+            "5s",
+            "--solver",
+            "mine.py",
+            "-k",
+            "own",
+        ).status
+        == 0
+    )
+    assert {(m.group, m.solved) for m in read_benchmarks("benchmark.json").measurements} == {
+        ("binary", True)
+    }

@@ -7,6 +7,7 @@ import pytest
 from support import cell
 
 from mec_ref import InputError, InputWarning, Instance, solve
+from mec_ref.instances.single import with_server, with_users
 
 
 def changed(path, value):
@@ -91,7 +92,7 @@ def test_unit_slips_get_a_warning(path, value, hint):
 
 def test_kappas_flushed_to_zero_get_a_warning():
     with pytest.warns(InputWarning, match="jsonencode"):
-        Instance.from_dict(cell(user_kappa=0, server_kappa=0).to_dict())
+        Instance.from_dict(with_server(with_users(cell(), kappa=0), kappa=0).to_dict())
 
 
 def test_a_frequency_in_gigahertz_gets_a_warning():

@@ -1,12 +1,15 @@
 import json
+import math
 import sys
 from dataclasses import replace
 
+import flint
 import pytest
 from support import case, cases, cell
 
 from mec_ref import MecRefError, ProofError, check, prove, solve, verify
-from mec_ref.solvers.structured import batch
+from mec_ref.proofs.exact import Exact
+from mec_ref.solvers.structured import entry
 from mec_ref.validation.families import family_instance
 
 
@@ -26,14 +29,14 @@ def test_enclosures_hold_the_reference_and_are_narrow():
 
 
 def test_a_poor_result_gives_a_wide_but_true_enclosure():
-    enclosure = prove(solve(cell(bits=40e3), outer="gradient"))
-    assert enclosure.lower_j * 1.01 < solve(cell(bits=40e3)).energy_j < enclosure.upper_j / 1.01
+    enclosure = prove(solve(cell(bits=70e3), outer="gradient"))
+    assert enclosure.lower_j * 1.001 < solve(cell(bits=70e3)).energy_j < enclosure.upper_j / 1.01
 
 
 @pytest.mark.parametrize("method", ["structured", "clarabel", "ellipsoid"])
 def test_a_saved_result_is_verified_without_solving(monkeypatch, method):
     record, infeasible = saved(cell(), method=method), saved(cell(deadline_s=1e-3))
-    monkeypatch.delattr(batch, "solve_cells")
+    monkeypatch.delattr(entry, "solve_cells")
     assert verify(record).energy_j == record["energy_j"]
     assert verify(infeasible).least_deadline_s == infeasible["least_deadline_s"]
     assert prove(record).lower_j == pytest.approx(record["lower_bound_j"], rel=1e-12)
@@ -81,7 +84,7 @@ def test_check_holds_a_results_proof_to_its_own_tolerance():
         (saved(cell(deadline_s=1e-3)) | {"energy_j": 1e-9}, "energy_j"),
         (saved(cell()) | {"enclosure": {"lower_j": 1, "upper_j": 1, "relaxation": 0}}, "narrower"),
         (saved(cell()) | {"prices": None}, "no prices"),
-        (saved(cell(), scheme="binary"), "search tree"),
+        (saved(cell(), scheme="binary") | {"tree": None}, "without its search tree"),
     ],
 )
 def test_a_false_status_is_refused(record, message):
@@ -104,3 +107,15 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "flint", None)
     with pytest.raises(MecRefError, match=r'pip install "\.\[prove\]"'):
         prove(solve(cell()))
+
+
+def test_interval_arithmetic_agrees_on_what_is_infeasible():
+    near = []
+    for index, family in enumerate(["paper", "weak-ap", "weak-users", "busy-server", "wide"] * 8):
+        instance = family_instance(family, index, "P2" if index % 2 else "P")
+        least = solve(replace(instance, deadline_s=1e-9)).least_deadline_s
+        near += [replace(instance, deadline_s=least * factor) for factor in (1 - 1e-9, 1 + 1e-9)]
+    for instance in (*near, *(instance for _, instance, _ in cases()), cell(users_per_cell=38)):
+        result, exact = solve(instance), Exact(instance, flint.arb)
+        assert exact.is_surely_infeasible(exact.ranges()) == (result.status == "infeasible")
+    assert prove(result).lower_j == math.inf

@@ -8,8 +8,9 @@ import pytest
 from support import cell
 
 from mec_ref import InputError
-from mec_ref.runners.opening import open_runner
-from mec_ref.validation.outcomes import run_case
+from mec_ref.runners.command import join_command
+from mec_ref.runners.opening import Solver, open_runner
+from mec_ref.validation.outcomes import outcome_of
 
 MOODY = """
 import os, pathlib, subprocess, sys, time
@@ -40,7 +41,8 @@ if __name__ == "__main__":
 
 
 def verdict_of(runner, mood):
-    return run_case(runner, replace(cell(), name=mood), 1e-6).verdict
+    instance = replace(cell(), name=mood)
+    return outcome_of(instance, runner(instance), 1e-6).verdict
 
 
 def survivors(folder):
@@ -60,7 +62,7 @@ def moody(write, tmp_path):
 
 
 def test_each_mishap_of_a_function_costs_one_case(moody):
-    with open_runner(f"{moody}:solve", None, time_limit_s=6) as runner:
+    with open_runner(Solver(f"{moody}:solve"), time_limit_s=6) as runner:
         for mood, kind, reason in [
             ("raise", "crashed", "ZeroDivisionError: division by zero (moody.py, line 9)"),
             ("die", "crashed", "last words"),
@@ -77,7 +79,7 @@ def test_each_mishap_of_a_function_costs_one_case(moody):
 
 def test_each_mishap_of_a_program_costs_one_case(moody):
     command = shlex.join([sys.executable, str(moody)]) + " {instance} {answer}"
-    with open_runner(None, command, time_limit_s=6) as runner:
+    with open_runner(Solver(command=command), time_limit_s=6) as runner:
         assert [verdict_of(runner, mood).kind for mood in ("die", "hang", "calm")] == [
             "crashed",
             "timeout",
@@ -88,7 +90,7 @@ def test_each_mishap_of_a_program_costs_one_case(moody):
 
 def test_a_command_never_meets_a_shell(tmp_path):
     with open_runner(
-        None, f"{shlex.quote(sys.executable)} -c pass > {tmp_path}/made ; $HOME"
+        Solver(command=f"{shlex.quote(sys.executable)} -c pass > {tmp_path}/made ; $HOME")
     ) as runner:
         assert "wrote no answer file" in verdict_of(runner, "").reason
     assert list(tmp_path.iterdir()) == []
@@ -106,7 +108,7 @@ def test_a_command_never_meets_a_shell(tmp_path):
     ],
 )
 def test_a_solver_that_cannot_start_is_bad_input(function, command, message):
-    with pytest.raises(InputError, match=message), open_runner(function, command) as runner:
+    with pytest.raises(InputError, match=message), open_runner(Solver(function, command)) as runner:
         runner(cell())
 
 
@@ -122,9 +124,12 @@ def test_the_pytest_plugin_gives_a_test_a_case_with_the_verdict(write):
         "def test_good(mec_ref_case): mec_ref_case.check(mec_ref.solve)\n"
         "@pytest.mark.mec_ref(suite='smoke', problem='P2')\n"
         "def test_bad(mec_ref_case): mec_ref_case.check(lambda i: {'status': 'infeasible'})\n"
+        "@pytest.mark.mec_ref(scheme='binary')\n"
+        "def test_binary(mec_ref_case):\n"
+        "    mec_ref_case.check(lambda i: mec_ref.solve(i, scheme='binary'))\n"
     )
     output = run_pytest(write("test_mine.py", source).parent).stdout
-    assert "22 failed, 27 passed" in output
+    assert "22 failed, 60 passed" in output
     assert "false-infeasible: claims infeasibility" in output
     assert "test_bad[paper-0-P2]" in output
 
@@ -137,3 +142,21 @@ def test_the_pytest_plugin_loads_nothing_heavy_when_unused(write):
         "    assert not {'numba', 'cvxpy', 'mec_ref.model'} & set(sys.modules)\n"
     )
     assert "1 passed" in run_pytest(write("test_mine.py", source).parent).stdout
+
+
+def test_a_service_that_a_solver_starts_outlives_a_clean_exit(write, tmp_path):
+    source = "import pathlib, subprocess, sys\ndef solve(_):\n"
+    source += (
+        "    service = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(30)'])\n"
+    )
+    source += "    pathlib.Path(__file__).with_name('pids').write_text(str(service.pid))"
+    with open_runner(Solver(str(write("served.py", source)))) as runner:
+        runner(cell())
+    [service] = survivors(tmp_path)
+    service.kill()
+
+
+def test_a_command_line_is_quoted_for_sh_and_for_cmd():
+    assert join_command(["a.py:f", "my solver's.py", "x&y"]) == """a.py:f "my solver's.py" "x&y\""""
+    words = ["$HOME", 'say "hi"', "a\\b", "100%", ""]
+    assert shlex.split(join_command(words)) == words

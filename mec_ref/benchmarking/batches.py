@@ -1,0 +1,113 @@
+"""The benchmarks of whole batches: throughput, and the ways in and out."""
+
+import functools
+import importlib.util
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+
+from ..instances.batch import Instances
+from ..radio.cells import draw_instances
+from ..radio.scenario import Scenario
+from ..results.batch import Results
+from ..solvers.batch import solve_many
+from ..solvers.scoring import score
+from ..solvers.single import solve
+from .measure import judged, record, record_batch, timed
+from .plan import TARGET, Plan, paper_batch
+
+Fixture = Any
+_SCENARIO = Scenario(bits=55e3)
+_CANDIDATES = 8
+_ONE_AT_A_TIME = {"solve": "structured", "clarabel": "clarabel"}
+_WAYS: dict[str, Callable[[Instances], Any]] = {
+    "solve_many, 1 core": lambda batch: solve_many(batch, jobs=1),
+    "solve_many, all cores": solve_many,
+    "solve_many, 1 core, every Result made": lambda batch: list(solve_many(batch, jobs=1)),
+}
+
+
+@pytest.mark.parametrize("way", [*_WAYS, *_ONE_AT_A_TIME, "Moreau's batch, own time"])
+def test_throughput(benchmark: Fixture, plan: Plan, draw: int, way: str) -> None:
+    size, is_ours = plan.batch_size // len(plan.draws), way in (*_WAYS, "solve")
+    batch = paper_batch(plan.batch_size)[draw * size :][: size if is_ours else 62]
+    instances, tol = list(batch), 1e-9 if is_ours else TARGET
+    if way in _WAYS:
+        *_, answers = timed(benchmark, functools.partial(_WAYS[way], batch), plan)
+    elif way in _ONE_AT_A_TIME:
+        *_, answers = timed(
+            benchmark, lambda: [solve(one, _ONE_AT_A_TIME[way]) for one in instances], plan
+        )
+    elif importlib.util.find_spec("moreau"):
+        from .moreau import MoreauBatch
+
+        peer = MoreauBatch(instances, TARGET / 100)
+        answers = peer.answers(timed(benchmark, peer.solve, plan)[-1])
+    else:
+        pytest.skip("needs the moreau extra")
+    verdicts = [judged(*pair, tol) for pair in zip(instances, answers, strict=True)]
+    labels = {"solver": way, "instance": f"batch-{draw}", "users": 4, "count": len(batch)}
+    info = record(benchmark, verdicts, tol, group="throughput", **labels)
+    assert info["solved"], info
+
+
+def _draw_solve_and_read(count: int, seed: int) -> Results:
+    results = solve_many(draw_instances(_SCENARIO, count, seed), jobs=1)
+    assert results.offloaded_bits.shape == (count, 4)
+    return results
+
+
+_STEPS = (
+    "solve_many",
+    "solve_many, 2 cores",
+    "draw, solve and read the splits",
+    "solve_many on P2",
+)
+
+
+@pytest.mark.parametrize("step", [*_STEPS, f"score, {_CANDIDATES} candidates"])
+def test_arrays(benchmark: Fixture, plan: Plan, draw: int, step: str) -> None:
+    batch = draw_instances(_SCENARIO, plan.array_size, draw)
+    shares = np.random.default_rng(draw).uniform(0.6, 0.9, (len(batch), _CANDIDATES, 4))
+    splits = shares * _SCENARIO.bits
+    p2 = batch.replace(offloaded_bits=splits[:, 0])
+    calls: list[Callable[[], Any]] = [
+        lambda: solve_many(batch, jobs=1),
+        lambda: solve_many(batch, jobs=2),
+        lambda: _draw_solve_and_read(len(batch), draw),
+        lambda: solve_many(p2, jobs=1),
+    ]
+    if step in _STEPS:
+        *_, results = timed(benchmark, calls[_STEPS.index(step)], plan, least_rounds=3)
+    else:
+        *_, scores = timed(benchmark, lambda: score(batch, splits, jobs=1), plan)
+        results = solve_many(p2)
+        assert np.array_equal(scores.energy_j[:, 0], np.nan_to_num(results.energy_j, nan=np.inf))
+    record_batch(benchmark, results, 1e-9, group="arrays", solver=step, instance=f"batch-{draw}")
+
+
+def test_files(benchmark: Fixture, plan: Plan, draw: int, tmp_path: Path) -> None:
+    """Two whole commands, from the start of one process to the end of the other."""
+    count, cells, solved = 8 * plan.array_size, tmp_path / "cells.npz", tmp_path / "solved.npz"
+    generate = f"generate --count {count} --seed {draw} --bits {_SCENARIO.bits} -o".split()
+
+    def call() -> None:
+        for words in ([*generate, str(cells)], ["solve", str(cells), "-o", str(solved)]):
+            subprocess.run(
+                [sys.executable, "-m", "mec_ref", *words], capture_output=True, check=True
+            )
+
+    results = solve_many(draw_instances(_SCENARIO, count, draw))
+    assert np.nanmax(results.phase_time_s) > 0  # all that the commands need is compiled by now
+    benchmark.pedantic(call)
+    with np.load(solved) as arrays:
+        assert np.array_equal(arrays["energy_j"], results.energy_j, equal_nan=True)
+    for path in (cells, solved):
+        path.unlink()
+    solver = f"generate and solve {count:,} through .npz"
+    record_batch(benchmark, results, 1e-9, group="arrays", solver=solver, instance=f"batch-{draw}")

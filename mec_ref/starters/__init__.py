@@ -1,0 +1,1 @@
+"""Private: the solvers that ``mec-ref starter`` writes out."""

@@ -1,0 +1,83 @@
+import re
+import shutil
+import sys
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from support import DATA, ROOT, cell, needs_program
+
+from mec_ref.runners.opening import Solver, open_runner
+from mec_ref.validation.outcomes import outcome_of
+
+MOODY = """function answer = moody(instance)
+assert(isequal(size(instance.users.bits), [4 1]) && isempty(instance.offloaded_bits));
+switch instance.name
+    case 'raise', error('no luck');
+    case 'die', exit(3);
+    case 'hang', pause(60);
+end
+answer.offloaded_share = true(4, 1);
+answer.helper = @sin;
+end
+"""
+# Takes MATLAB's arguments, and starts more slowly than a case may take.
+STAND_IN = f"""#!{sys.executable}
+import os, sys, time
+assert sys.argv[1] == "-batch"
+time.sleep(3)
+os.execvp("octave", ["octave", "--quiet", "--no-history", "--eval", sys.argv[2]])
+"""
+
+
+@needs_program("octave")
+def test_each_mishap_costs_one_case_and_starting_costs_no_time(write, tmp_path):
+    (tmp_path / "it's; here").mkdir()
+    source, engine = write("it's; here/moody.m", MOODY), write("matlab", STAND_IN)
+    engine.chmod(0o755)
+    with open_runner(Solver(str(source), engine=str(engine)), 2) as runner:
+        for mood, kind, words in [
+            ("raise", "crashed", "no luck (moody, line 4)"),
+            ("die", "crashed", "exit status 3"),
+            ("hang", "timeout", "no answer within 2 s"),
+        ]:
+            failed, calm = (
+                outcome_of(one, runner(one), 1e-6) for one in (replace(cell(), name=mood), cell())
+            )
+            assert (failed.verdict.kind, calm.verdict.kind) == (kind, "suboptimal")
+            assert words in failed.verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("language", "name"),
+    [
+        ("python", "my_solver.py"),
+        pytest.param("matlab", "my_solver.m", marks=needs_program("octave")),
+    ],
+)
+def test_a_starter_passes_and_is_never_overwritten(cli, language, name):
+    assert cli("starter", language, "new folder").status == 0
+    assert "All 24 cases pass" in cli("validate", f"new folder/{name}", "--problem", "P2").out
+    Path("new folder", name).write_text("mine")
+    assert cli("starter", language, "new folder").status == 2
+    assert Path("new folder", name).read_text() == "mine"
+
+
+@needs_program("octave")
+def test_the_manuals_wrapper_serves_a_users_own_function(cli, write):
+    manual = (ROOT / "docs" / "validating.rst").read_text(encoding="utf-8")
+    write(
+        "wrapped.m",
+        textwrap.dedent(re.search(r"    function .* = wrapped.*?\n    end\n", manual, re.S)[0]),
+    )
+    shutil.copy(DATA / "faulty_solvers" / "my_solver.m", ".")
+    instance = write("i.json", cell(power_limits=False).to_dict())
+    assert cli("validate", "wrapped.m", "--suite", instance, "--tol", 1e-3).status == 0
+    assert (
+        "write a wrapper" in cli("validate", "my_solver.m", "--suite", instance, "--no-shrink").out
+    )
+
+
+def test_a_missing_engine_is_bad_input(cli, write):
+    assert "cannot find 'nowhere'" in cli("validate", write("f.m", ""), "--engine", "nowhere").err

@@ -1,0 +1,97 @@
+"""What a notebook shows, and the lab in a real browser."""
+
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from matplotlib.figure import Figure
+from playwright.sync_api import expect, sync_playwright
+from support import cell, needs_program
+
+import mec_ref
+
+mpl.use("agg")
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+NAMED = replace(cell(), name="<script>$x$")
+
+
+def test_reports_show_as_tables_and_names_stay_text():
+    shown = (
+        mec_ref.solve(NAMED),
+        mec_ref.solve_many([NAMED]),
+        mec_ref.compare(NAMED, ["structured"]),
+        mec_ref.check(NAMED, {"offloaded_share": [0] * 4}),
+        mec_ref.validate(lambda _: [0.6] * 4, [NAMED], shrink=False),
+        mec_ref.cvxpy_model(NAMED).solve(),
+    )
+    for page in (one._repr_html_() for one in shown):
+        assert "<table" in page
+        assert "<script" not in page
+
+
+def test_plots_go_on_the_axes_that_are_given():
+    comparison = mec_ref.compare(cell(), ["clarabel"])
+    assert pd.DataFrame(comparison.to_columns()).method.tolist() == ["structured", "clarabel"] * 4
+    for shown, bars in ((comparison, 8), (comparison[0], 16)):
+        axes = Figure().subplots()
+        assert shown.plot(axes) is axes
+        assert len(axes.patches) == len(shown.plot().patches) == bars
+
+
+def test_the_ellipse_keeps_the_best_prices_and_the_bound_closes():
+    picture = mec_ref.ellipsoid_slice(replace(cell(), offloaded_bits=[3e4] * 4))
+    assert (np.diff(picture.lower_bound_j) >= 0).all()
+    assert 0 <= 1 - picture.lower_bound_j[-1] / picture.optimum_j < 1e-3
+    for centre, factor in zip(picture._centres[:25], picture._factors, strict=False):
+        assert np.linalg.norm(np.linalg.solve(factor, picture._best - centre)) <= 1
+
+
+@pytest.fixture
+def lab():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "mec_ref", "lab", "--no-browser", "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
+        try:
+            listening = []
+            while not listening and server.poll() is None:
+                time.sleep(0.2)
+                sockets = (
+                    s for p in psutil.Process(server.pid).children() for s in p.net_connections()
+                )
+                listening = [tuple(s.laddr) for s in sockets if s.status == psutil.CONN_LISTEN]
+            assert listening == [("127.0.0.1", port)]
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            server.terminate()
+
+
+@needs_program(*BROWSERS)
+def test_the_lab_follows_its_sliders(lab):
+    expect.set_options(timeout=120_000)
+    with sync_playwright() as playwright:
+        program = next(filter(None, map(shutil.which, BROWSERS)))
+        page = playwright.chromium.launch(executable_path=program).new_page()
+        page.goto(lab)
+        for kbit in (50, 51):
+            energy_j = mec_ref.solve(cell(bits=1e3 * kbit)).energy_j
+            expect(page.get_by_text(f"Least energy: {energy_j * 1e6:.2f} µJ")).to_be_visible()
+            page.get_by_role("slider").first.press("ArrowRight")
+        for section, words in (
+            ("1. One split", "above the optimum"),
+            ("2. The ellipsoid", "All other prices"),
+            ("3. The race", "up to K"),
+            ("4. Your constraint", "price of the change"),
+        ):
+            page.get_by_text(section).click()
+            expect(page.get_by_text(words)).to_be_visible()
+        page.get_by_role("slider").nth(1).press("Home")
+        expect(page.get_by_text("The shortest feasible deadline")).to_be_visible()
