@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..display.tables import unescaped
 from ..errors import located
 from ..files import PathLike, decode, read_bytes, suffix_of
 from ..model.records import CHOICE
@@ -38,7 +39,7 @@ def _from_table(content: bytes) -> list[dict[str, Any]]:
     numbers = dict(zip(cells, parse_numbers(cells, table.delimiter), strict=True))
     return [
         {
-            key: numbers.get(cell, _TRUTHS.get(cell.text.lower(), cell.text))
+            key: numbers.get(cell, _TRUTHS.get(cell.text.lower(), unescaped(cell.text)))
             for key, cell in zip(table.columns, row, strict=True)
             if cell.text
         }

@@ -41,7 +41,7 @@ def non_negative(name: str, value: object) -> float:
 def positive(name: str, value: object) -> float:
     number = finite(name, value)
     if number <= 0:
-        hint = " (watts, not dBm)" if name.endswith("_w") and number < 0 else ""
+        hint = " (watts, not dBm)" if name.partition("[")[0].endswith("_w") and number < 0 else ""
         raise InputError(f"{name}: must be positive{hint}, but is {number:g}")
     return number
 

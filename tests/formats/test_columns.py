@@ -40,7 +40,7 @@ def test_a_labelled_data_set_in_two_commands(cli, suffix):
     readers = {
         ".npz": np.load,
         ".mat": loadmat,
-        ".csv": lambda p: pd.read_csv(p, float_precision="round_trip"),
+        ".csv": lambda p: pd.read_csv(p, engine="python"),
     }
     arrays = readers[suffix](f"r{suffix}")
     assert run.out.startswith("30 instances: 30 optimal; mean energy")
@@ -76,5 +76,5 @@ def test_results_as_packed_json_lines(cli):
 def test_rows_of_one_instance_must_agree(tmp_path):
     write_instances(path := tmp_path / "i.csv", [cell()])
     path.write_text(path.read_text().replace(",0.02,", ",0.03,", 1))
-    with pytest.raises(InputError, match="line 3, column deadline_s: '0.02' differs"):
+    with pytest.raises(InputError, match=r"line 3, column deadline_s: '0.02' differs"):
         load(path)

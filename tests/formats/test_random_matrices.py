@@ -74,7 +74,7 @@ def as_a_workbook(rng, gain):
 )
 def test_read_exactly_or_refused(write, writer):
     exact = whole = 0
-    for seed in range(60 if writer is as_a_workbook else 400):
+    for seed in range(400):
         rng = np.random.default_rng(seed)
         decibels = rng.uniform(-120, -40, rng.integers(1, 5, 2)).round(pick(rng, 0, 2))
         is_db, has_holes = rng.random(2) < (0.25, 0.4)

@@ -34,7 +34,7 @@ def test_the_unchanged_problem_is_proven(name, solver):
 
 
 def by_ipopt(instance, cap_j=None):
-    """The paper's own variables, in ms, GHz and µJ: the least energy under a cap, or else min-max."""
+    """In the paper's variables, in ms, GHz and µJ: the least energy under a cap, or min-max."""
     users, server, w, count = (
         instance.users,
         instance.server,
@@ -80,17 +80,17 @@ def by_ipopt(instance, cap_j=None):
 
 
 def test_a_cap_and_fairness_against_ipopt():
-    model = cvxpy_model(cell())
+    model = cvxpy_model(instance := replace(cell(), server_weight=0.3))
     own = model.uplink_energy_j + model.local_energy_j
     fair, level = model.solve(objective=cp.max(own)), cp.Variable()
-    assert fair.objective_value == pytest.approx(by_ipopt(cell()), rel=1e-6)
+    assert fair.objective_value == pytest.approx(by_ipopt(instance), rel=1e-6)
     assert own.value.max() == pytest.approx(fair.objective_value)
     assert model.solve([own <= level], level).objective_value == pytest.approx(
         fair.objective_value, rel=1e-6
     )
     assert level.value == pytest.approx(fair.objective_value, rel=1e-6)
     capped = model.solve([own <= (cap_j := 1.01 * fair.objective_value)])
-    assert capped.energy_j == pytest.approx(by_ipopt(cell(), cap_j), rel=1e-6)
+    assert capped.energy_j == pytest.approx(by_ipopt(instance, cap_j), rel=1e-6)
     assert capped.price_of_change_j > 1e-3 * capped.optimum_j
     assert model.solve([own <= 0.99 * fair.objective_value]).status.startswith("infeasible")
 

@@ -81,32 +81,90 @@ MUTANTS = {
     "2 for e": ("input:bandwidth_hz", "ln 2", shared("bandwidth_hz", lambda x, _: x / LN2)),
     "e up": ("input:uplink_efficiency", "ln 2", shared("uplink_efficiency", lambda x, _: x * LN2)),
     "e down": ("input:result_ratio", "ln 2", shared("result_ratio", lambda x, _: x / LN2)),
-    "shared band": ("input:bandwidth_hz", "B/K", shared("bandwidth_hz", lambda x, i: x / len(i.users))),
+    "shared band": (
+        "input:bandwidth_hz",
+        "B/K",
+        shared("bandwidth_hz", lambda x, i: x / len(i.users)),
+    ),
     "ms in": ("input:deadline_s", "by 1000", shared("deadline_s", lambda x, _: x * 1e3)),
     "longer": ("input:deadline_s", "by 1.1", shared("deadline_s", lambda x, _: x * 1.1)),
-    "per kbit": ("input:users.cycles_per_bit", "by 1000", with_field("cycles_per_bit", lambda i: i.users.cycles_per_bit / 1e3)),
-    "first channel": ("input:users.uplink_noise_w", "first user's", with_field("uplink_noise_w", lambda i: i.users[0].uplink_noise_w)),
-    "mW": ("input:users.max_power_w", "by 1000", with_field("max_power_w", lambda i: 1e3 * i.users.max_power_w)),
+    "per kbit": (
+        "input:users.cycles_per_bit",
+        "by 1000",
+        with_field("cycles_per_bit", lambda i: i.users.cycles_per_bit / 1e3),
+    ),
+    "first channel": (
+        "input:users.uplink_noise_w",
+        "first user's",
+        with_field("uplink_noise_w", lambda i: i.users[0].uplink_noise_w),
+    ),
+    "mW": (
+        "input:users.max_power_w",
+        "by 1000",
+        with_field("max_power_w", lambda i: 1e3 * i.users.max_power_w),
+    ),
     "local GHz": ("output:local_freq_hz", "1e+09", editing(local_freq_hz=scaled(1e-9))),
     "slow CPU": ("output:local_freq_hz", "by 0.97", editing(local_freq_hz=scaled(0.97))),
     "kbit out": ("output:offloaded_bits", "by 1000", editing(offloaded_bits=scaled(1e-3))),
-    "all units": ("output:downlink_time_s", "by 1000", editing(offloaded_bits=scaled(1e-3), uplink_time_s=scaled(1e3), downlink_time_s=scaled(1e3), local_freq_hz=scaled(1e-9), server_freq_hz=scaled(1e-9))),
+    "all units": (
+        "output:downlink_time_s",
+        "by 1000",
+        editing(
+            offloaded_bits=scaled(1e-3),
+            uplink_time_s=scaled(1e3),
+            downlink_time_s=scaled(1e3),
+            local_freq_hz=scaled(1e-9),
+            server_freq_hz=scaled(1e-9),
+        ),
+    ),
     "mJ": ("output:energy_j", "by 1000", reporting(lambda joules: 1e3 * joules)),
-    "short energy": ("output:energy_j", "rounded", reporting(lambda joules: float(f"{joules:.4g}"))),
-    "whole bits": ("output:offloaded_bits", "rounded", editing(offloaded_bits=lambda bits, *_: bits.round())),
+    "short energy": (
+        "output:energy_j",
+        "rounded",
+        reporting(lambda joules: float(f"{joules:.4g}")),
+    ),
+    "whole bits": (
+        "output:offloaded_bits",
+        "rounded",
+        editing(offloaded_bits=lambda bits, *_: bits.round()),
+    ),
     "3 digits": ("output:uplink_time_s", "rounded", saving(".3g")),
     "6 digits": ("output:uplink_time_s", "rounded", saving("g")),
     "6 decimals": ("output:uplink_time_s", "rounded", saving("f")),
-    "no user floor": ("limit:local_freq_floor", "left out", solving(lambda i: with_users(i, f_min_hz=1))),
-    "no server floor": ("limit:server_freq_floor", "left out", solving(lambda i: with_server(i, f_min_hz=1e3))),
+    "no user floor": (
+        "limit:local_freq_floor",
+        "left out",
+        solving(lambda i: with_users(i, f_min_hz=1)),
+    ),
+    "no server floor": (
+        "limit:server_freq_floor",
+        "left out",
+        solving(lambda i: with_server(i, f_min_hz=1e3)),
+    ),
     "floor not applied": ("limit:server_freq_floor", "", editing(server_freq_hz=without_the_floor)),
-    "no budget": ("limit:server_budget", "left out", solving(lambda i: with_server(i, f_max_hz=1e14))),
-    "no p_max": ("limit:uplink_power", "left out", solving(lambda i: with_users(i, max_power_w=1e12))),
-    "no P": ("limit:downlink_power", "left out", solving(lambda i: with_server(i, max_power_w=1e12))),
+    "no budget": (
+        "limit:server_budget",
+        "left out",
+        solving(lambda i: with_server(i, f_max_hz=1e14)),
+    ),
+    "no p_max": (
+        "limit:uplink_power",
+        "left out",
+        solving(lambda i: with_users(i, max_power_w=1e12)),
+    ),
+    "no P": (
+        "limit:downlink_power",
+        "left out",
+        solving(lambda i: with_server(i, max_power_w=1e12)),
+    ),
     "log2 limit": ("limit:uplink_power", "log₂", with_field("max_power_w", rate_in_bits)),
-    "no upload": ("limit:local_deadline", "leaves out the upload", editing(local_freq_hz=for_the_whole_deadline)),
+    "no upload": (
+        "limit:local_deadline",
+        "leaves out the upload",
+        editing(local_freq_hz=for_the_whole_deadline),
+    ),
     "reversed": ("order", "reverse", each_list(lambda column: column[::-1])),
-}  # fmt: skip
+}
 
 
 def labels(finding):
@@ -156,7 +214,7 @@ def test_two_causes_are_both_named():
 )
 def test_what_fits_no_kind_gets_symptoms_and_no_finding(solver):
     report = validate(solver, shrink=False)
-    assert (report.passed, report.findings) == (False, [])
+    assert (report.passed, report.findings) == (False, ())
     assert "Symptoms:" in str(report)
 
 
@@ -175,7 +233,7 @@ def test_answers_alone_are_diagnosed_but_one_slow_answer_is_not():
 
     assert labels(findings(MUTANTS["e for 2"][2], load_suite())[0]) == {"input:bandwidth_hz"}
     slow = replace(cell(bits=1e3), offloaded_bits=[500] * 4)
-    assert findings(editing(uplink_time_s=scaled(0.8)), [slow]) == []
+    assert findings(editing(uplink_time_s=scaled(0.8)), [slow]) == ()
 
 
 def test_a_failure_shrinks_to_one_user_and_round_numbers():

@@ -50,10 +50,13 @@ def is_hole(text: str) -> bool:
     return bool(_HOLE.fullmatch(text))
 
 
+def is_spoilt(text: str) -> bool:
+    return not is_number(text) and any(form.fullmatch(text) for form in (_SPOILT_NUMBER, _COMPLEX))
+
+
 def is_label(text: str) -> bool:
     """Text that is no value: not a number, nor a missing, failed or spoilt one."""
-    is_spoilt = _SPOILT_NUMBER.fullmatch(text) or _COMPLEX.fullmatch(text)
-    return not (is_number(text) or is_hole(text) or is_spoilt)
+    return not (is_number(text) or is_hole(text) or is_spoilt(text))
 
 
 def counts_up(texts: Sequence[str]) -> bool:

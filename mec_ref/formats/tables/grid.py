@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...errors import InputError, brief
 from ...files import decode, require_small
 from ..variables import parsing
-from .cells import EXCEL_ERROR, is_number
+from .cells import EXCEL_ERROR, is_number, is_spoilt
 
 # Where lines split equally well in two ways, the comma is likelier to be a decimal mark.
 DELIMITERS = "\t;|, "
@@ -20,6 +20,7 @@ _SAMPLED_LINES = 200
 _MOST_CELLS = 30_000_000
 _FENCE = re.compile(r"(?:```|~~~).*|[|+:\s]*[-=]{3}[-=|+:\s]*|\"?sep=.\"?|\|(?:\s*:?-+:?\s*\|)+")
 _COMMENT = re.compile(r"(?:[#%]+|//)")
+_NUMBER_IN_LABEL = re.compile(r"(?<=[^\W\d]) \d+(?=\t)")  # as in "Site 1", before a tab
 _NUMBERED_LABEL = re.compile(r"#\w+[,;\t][-+\"]?\.?\d")
 
 
@@ -109,17 +110,18 @@ class Text:
 
     def delimiters(self) -> list[str]:
         """The likeliest first: that which parts the most lines into numbers."""
-        sample = [line for _, line in self._data[:_SAMPLED_LINES]]
+        sample = [_NUMBER_IN_LABEL.sub("", line) for _, line in self._data[:_SAMPLED_LINES]]
 
-        def evidence(delimiter: str) -> tuple[int, int]:
-            lines = digits = 0
+        def evidence(delimiter: str) -> tuple[int, int, int]:
+            lines = digits = spoilt = 0
             for line in sample:
                 cells = [cell.strip(' "') for cell in _prepared(line, delimiter).split(delimiter)]
                 # With commas between cells, a space within one groups no thousands.
                 numbers = [c for c in cells if is_number(c) and not (delimiter == "," and " " in c)]
                 lines += len(cells) > 1 and bool(numbers)
                 digits += sum(map(str.isdigit, "".join(numbers))) * (len(cells) > 1)
-            return lines, digits
+                spoilt += sum(map(is_spoilt, cells)) * (len(cells) > 1)
+            return lines, digits, spoilt
 
         return sorted(DELIMITERS, key=evidence, reverse=True)
 

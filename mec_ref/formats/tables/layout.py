@@ -54,7 +54,7 @@ def _is_prose(row: Row, delimiter: str) -> bool:
     """Mostly words, and no number; or where spaces part the cells, more words than numbers."""
     filled = [cell for cell in row.cells if cell]
     words, numbers = sum(map(is_label, filled)), sum(map(is_number, filled))
-    if delimiter == " " and words > max(numbers, 1):
+    if delimiter == " " and (words > max(numbers, 1) or filled[1:] == ["="]):  # MATLAB's "G ="
         return True
     return not numbers and 2 * words > len(filled)
 
@@ -64,6 +64,8 @@ def _is_heading(row: Row, width: int, delimiter: str) -> bool:
     cells = trimmed(row.cells)
     if delimiter != " ":
         return len(cells) > 1 or width == 1
+    if cells[-1] == "=":
+        return False
     is_series = len(cells) > 1 and len(set(map(stem, cells[len(cells) > 2 :]))) == 1
     return is_series or (len(cells) == width and not any(map(is_number, cells)))
 

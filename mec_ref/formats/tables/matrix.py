@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError, InputWarning
 from ...model.records import Floats
-from .cells import Cell, counts_up, is_label, key_of, parse_numbers
+from .cells import Cell, counts_up, is_hole, is_label, key_of, parse_numbers
 from .grid import WORKBOOK, Grid, Row, lines_text
 from .headed import TOTALS
 from .layout import Layout, are_ids, are_names, heads_labels, layout_of, stem, trimmed
@@ -57,7 +57,7 @@ def _holds_labels(column: Column, others: list[Column]) -> bool:
     _, heading, texts = column
     rest = [other.heading for other in others if other.heading]
     if heading and heads_labels(heading) and heading not in rest:
-        return True
+        return not all(text and is_hole(text) for text in texts)
     if heading and (
         heading.isdecimal() or any(stem(heading) == stem(x) != key_of(x) for x in rest)
     ):
@@ -88,7 +88,8 @@ def _without_labels(columns: list[Column]) -> tuple[list[Column], list[Column]]:
 
 
 def _is_like(text: str, label: str) -> bool:
-    same_form = text.count(" ") == label.count(" ") and len(text) <= len(label) + 2
+    forms = {(words.count(" "), words[-1:].isdigit()) for words in (text, label)}
+    same_form = len(forms) == 1 and len(text) <= len(label) + 2
     return stem(text) == stem(label) != "" or (same_form and is_label(label))
 
 
@@ -124,6 +125,9 @@ def read_matrix(grid: Grid) -> Matrix:
     if not layout.heading and all(map(_DECIMAL_COMMA.fullmatch, lines)) and delimiter == ",":
         cause = "is ambiguous: one number or two? Use decimal points, or semicolons"
         raise Cell(rows[0].line, "1", lines[0]).error(cause)
+    if lines[0] == "0" and are_ids(lines[:1], lines[1:]):
+        cause = "is ambiguous: a heading, as pandas writes it, or a value? Remove it, or write 0.0"
+        raise Cell(rows[0].line, "1", "0").error(cause)
     every = _columns(rows, layout.heading)
     if (
         not layout.heading

@@ -64,12 +64,13 @@ def has_power_cones(backend: str) -> bool:
     """Raises InputError if the backend cannot take the model at all."""
     if backend not in SOLVER_MAP_CONIC and backend not in cp.installed_solvers():
         require_known(backend.lower(), [name.lower() for name in SOLVER_MAP_CONIC], "CVXPY backend")
+    # MOSEK declares its cones only once it is imported, which this check does.
+    if backend in SOLVER_MAP_CONIC and not SOLVER_MAP_CONIC[backend].is_installed():
+        way = f"get {how_to_get(_EXTRAS[backend])}" if backend in _EXTRAS else "see CVXPY's manual"
+        raise MissingSolver(f"{backend} is not installed; {way}")
     cones = getattr(SOLVER_MAP_CONIC.get(backend), "SUPPORTED_CONSTRAINTS", ())
     if cp.ExpCone not in cones or not (cp.PowCone3D in cones or cp.SOC in cones):
         raise InputError(f"method: {backend} lacks the exponential cone, which the model needs")
-    if not SOLVER_MAP_CONIC[backend].is_installed():
-        way = f"get {how_to_get(_EXTRAS[backend])}" if backend in _EXTRAS else "see CVXPY's manual"
-        raise MissingSolver(f"{backend} is not installed; {way}")
     return cp.PowCone3D in cones
 
 

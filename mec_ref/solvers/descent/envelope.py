@@ -13,7 +13,8 @@ from .splits import first_split, meets_deadline, solve_at, split_ranges
 
 _MAX_ITERATIONS = 200
 _RESCALE_AT = 4  # the program is built anew when the energy has fallen by this factor
-_PATIENCE = 12  # iterations that may pass without the gap falling by a tenth
+# Iterations that may pass without the gap falling by a tenth: before a cold start, and in all.
+_WARM_PATIENCE, _PATIENCE = 4, 12
 
 
 def _feasible_step(
@@ -50,7 +51,9 @@ def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run
         duals += [solved.dual] if solved.dual else []
         step = None
         if run.gap > settings.tol:
-            if planes is None or run.energy_j < planes.unit_j / _RESCALE_AT:
+            # A warm basis can stay put within HiGHS's tolerance, where a cold start gets further.
+            is_stuck = iteration - marked_at > _WARM_PATIENCE
+            if planes is None or is_stuck or run.energy_j < planes.unit_j / _RESCALE_AT:
                 planes = Planes(problem, run.energy_j, duals, excluded)
             elif solved.dual:
                 planes.add(solved.dual)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from ...errors import MecRefError
 from ...instances.single import Instance
 from ...runners.reply import Runner
 from ..outcomes import Outcome, outcome_of
@@ -18,14 +19,16 @@ class Bench:
         self.calls, self.time_s = 0, 0.0
 
     def ask(self, instance: Instance) -> Outcome | None:
-        """None if the budget is spent."""
+        """None if the budget is spent, or the instance is too extreme to judge."""
         if self.calls >= MOST_CALLS or self.time_s >= MOST_TIME_S:
             return None
-        self.outcomes.append(
-            outcome := outcome_of(instance, self.runner(instance), self._tol, self._scheme)
-        )
-        self.calls, self.time_s = self.calls + 1, self.time_s + outcome.time_s
-        return outcome
+        reply = self.runner(instance)
+        self.calls, self.time_s = self.calls + 1, self.time_s + reply.time_s
+        try:
+            self.outcomes.append(outcome_of(instance, reply, self._tol, self._scheme))
+        except MecRefError:
+            return None
+        return self.outcomes[-1]
 
     def ask_all(self, instances: Iterable[Instance]) -> list[Outcome]:
         return [outcome for outcome in map(self.ask, instances) if outcome]

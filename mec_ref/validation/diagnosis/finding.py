@@ -14,7 +14,7 @@ class Finding(NamedTuple):
 
 
 class Diagnosis(NamedTuple):
-    findings: Sequence[Finding] = ()
+    findings: tuple[Finding, ...] = ()
     is_random: bool = False
 
 

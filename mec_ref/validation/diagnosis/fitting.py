@@ -96,7 +96,7 @@ def fit_one(cases: Cases, scale: Scaling, guesses: Floats, unit: float = 1.0) ->
 
 def times(factor: float) -> str:
     """As in "multiplied by 8"."""
-    if factor < 1 and len(f"{1 / factor:.5g}") <= len(f"{factor:.5g}"):
+    if len(f"{1 / factor:.5g}") + 2 * (factor >= 1) <= len(f"{factor:.5g}"):
         return f"divided by {1 / factor:.5g}"
     return f"multiplied by {factor:.5g}"
 

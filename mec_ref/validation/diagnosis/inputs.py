@@ -13,6 +13,7 @@ from ...radio.scenario import INSTANCE_KEYS, Scenario
 from .cases import GIVEN_SPLIT, INPUT_KEYS, Cases
 from .finding import Explanation
 from .fitting import fit_each, fit_one, meaning, misfit, open_end, times
+from .limits import limit_lifted_by
 
 Formula = Callable[[Cases, str], Any]
 
@@ -168,10 +169,8 @@ def plain_inputs(cases: Cases) -> Iterator[Explanation]:
             )
         if all(key.startswith("users.") for key in keys):
             yield from (_explanation(keys, *pair, 1.1) for pair in _ACROSS_USERS.items())
-    # A limit in the wrong unit hardly ever binds, and so looks like none until it is made to.
-    for key in INPUT_KEYS:
-        if factor := 1e3 if "max" in key else 1e-3 if "min" in key else None:
-            yield _scaled((key,), factor)
+    # In the wrong unit a limit hardly ever binds, so that a fit cannot find the factor.
+    yield from (_scaled((key,), factor) for key in INPUT_KEYS for factor in (1e3, 1e-3))
     for one, other in (pair for keys in _ALIKE for pair in itertools.permutations(keys, 2)):
         yield _explanation((one,), f"{other}'s value", _value_of(other), 1.1)
         if one < other:
@@ -251,6 +250,9 @@ def fitted_inputs(cases: Cases, level: float, most: int = 6) -> Iterator[Explana
                 yield _explanation(keys, f"{factor:.5g}·({words})", forms[words], 2.0, factor)
                 continue
             found = (_scaled if words == "itself" else _hard_coded)(keys, factor)
+            if meaning(factor) is None and (limit := limit_lifted_by(keys, factor)):
+                condition = f"the limit {limit} is as good as left out: {found.condition}"
+                found = found._replace(kind="limit", subjects=(limit,), condition=condition)
             if vague := open_end(cases, scale, factor, level):
                 is_printed = "kappa" in keys[0] and factor > 1
                 found = found._replace(

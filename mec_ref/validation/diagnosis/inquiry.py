@@ -174,4 +174,4 @@ def diagnose(
         repeatability = state_or_chance(bench) if bench else Diagnosis()
         if repeatability.findings or not len(cases_of(outcomes, tol, scheme == "binary")):
             return repeatability
-        return repeatability._replace(findings=_causes(outcomes, tol, scheme, bench))
+        return repeatability._replace(findings=tuple(_causes(outcomes, tol, scheme, bench)))

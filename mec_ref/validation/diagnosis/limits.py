@@ -49,7 +49,23 @@ def _rate_in_bits(cases: Cases) -> None:
     cases["users.max_power_w"] = noise * np.expm1(np.log2(1 + cases["users.max_power_w"] / noise))
 
 
+def _raise_to_floor(limit: str, cases: Cases) -> None:
+    key = limit.replace("floor", "hz")
+    cases[key] = np.maximum(cases[key], cases[_FIELDS[limit][0]])
+
+
+def limit_lifted_by(keys: tuple[str, ...], factor: float) -> str | None:
+    """The limit that this factor on its field takes out of the way."""
+    for limit, (key, lift) in _FIELDS.items():
+        if keys == (key,) and (factor if lift else 1 / factor) > 1e4:
+            return limit
+    return None
+
+
 def lifted_limits() -> Iterator[Explanation]:
+    for limit in _PAIRS[0]:
+        condition = f"the limit {limit} is applied to them: slower frequencies must be raised to it"
+        yield Explanation("limit", (limit,), condition, functools.partial(_raise_to_floor, limit))
     for limits in (*((limit,) for limit in _FIELDS), *_PAIRS):
         condition = (
             f"the limit {limits[0]} is left out"

@@ -43,7 +43,7 @@ def _error(outcome: Outcome) -> float:
 
 def _found(evidence: str) -> Diagnosis:
     text = "Your answer depends on earlier calls: something is kept from one instance to the next."
-    return Diagnosis([Finding("state", (), text, evidence)])
+    return Diagnosis((Finding("state", (), text, evidence),))
 
 
 def _by_restarting(bench: Bench, failures: Sequence[Outcome]) -> Diagnosis | None:
