@@ -147,7 +147,7 @@ class Instances(Sequence[Instance]):
     def __getitem__(self, index: Any) -> Instance | Self:
         if isinstance(index, slice):
             chosen = np.arange(*index.indices(len(self)))
-        elif np.ndim(index):
+        elif not isinstance(index, int) and np.ndim(index):
             chosen = np.arange(len(self))[index]
         else:
             n = range(len(self))[operator.index(index)]

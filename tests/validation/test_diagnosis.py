@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -194,6 +195,23 @@ def test_a_fault_in_a_solver_that_was_written_apart(name):
     )
     assert report.passed == name.startswith("correct")
     assert [bool(labels(finding) & right) for finding in report.findings] == [True] * bool(right)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_deadline_that_is_too_strict():
+    source = (Path(__file__).parents[2] / "examples" / "scipy_solver.py").read_text()
+    exec(source.replace("- t1 - t2 - t3,", "- t1 - t2 - len(u) * t3,"), module := {})
+    [finding] = validate(module["solve"], problem="P2", shrink=False).findings
+    assert "round_trip_deadline adds up the users' times in the downlink phase" in finding.text
+
+
+def test_a_memo_with_too_short_a_key():
+    memo = {}
+
+    def solver(i):
+        return memo.setdefault((len(i.users), i.deadline_s, i.server_weight), best_answer(i))
+
+    assert [finding.kind for finding in validate(solver, shrink=False).findings] == ["state"]
 
 
 def test_two_causes_are_both_named():

@@ -170,7 +170,9 @@ def plain_inputs(cases: Cases) -> Iterator[Explanation]:
         if all(key.startswith("users.") for key in keys):
             yield from (_explanation(keys, *pair, 1.1) for pair in _ACROSS_USERS.items())
     # In the wrong unit a limit hardly ever binds, so that a fit cannot find the factor.
-    yield from (_scaled((key,), factor) for key in INPUT_KEYS for factor in (1e3, 1e-3))
+    for key in INPUT_KEYS:
+        if factor := 1e3 if "max" in key or key == "deadline_s" else 1e-3 if "min" in key else None:
+            yield _scaled((key,), factor)
     for one, other in (pair for keys in _ALIKE for pair in itertools.permutations(keys, 2)):
         yield _explanation((one,), f"{other}'s value", _value_of(other), 1.1)
         if one < other:

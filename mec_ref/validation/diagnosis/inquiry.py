@@ -18,7 +18,7 @@ from .confirming import findings_of
 from .evidence import Evidence, Weight
 from .finding import Diagnosis, Explanation, Finding, changed
 from .inputs import fitted_inputs, plain_inputs
-from .limits import lifted_limits, miswritten_limit, only_stray
+from .limits import lifted_limits, miswritten_limit, only_stray, overtight_deadline
 from .order import orders
 from .outputs import fitted_outputs, plain_outputs
 from .probes import probes, seen_as_ordinary, telling
@@ -129,7 +129,9 @@ class _Inquiry:
 
 
 def _by_signature(evidence: Evidence) -> Finding | None:
-    return (rounding(evidence) or miswritten_limit(evidence)) if evidence.is_telling.any() else None
+    if not evidence.is_telling.any():
+        return None
+    return rounding(evidence) or miswritten_limit(evidence) or overtight_deadline(evidence)
 
 
 def _causes(

@@ -117,7 +117,10 @@ def _ways_to_gather(cases: Cases, usual: np.ufunc) -> dict[str, Callable[[Floats
                 cases.over_users, np.maximum
             )
         } | ways
-    return ways | {"takes the users' least": functools.partial(cases.over_users, np.minimum)}
+    return ways | {
+        "takes the users' least": functools.partial(cases.over_users, np.minimum),
+        "adds up the users' times": functools.partial(cases.over_users, np.add),
+    }
 
 
 def _round_trips(cases: Cases) -> Iterator[tuple[str, Floats]]:
@@ -131,6 +134,7 @@ def _round_trips(cases: Cases) -> Iterator[tuple[str, Floats]]:
     phases = np.array([cases.over_users(np.maximum, time) for time in times])
     for n, name in enumerate(_PHASE_NAMES):
         yield f"leaves {name} out of the sum", phases.sum(axis=0) - phases[n]
+        yield f"counts {name} twice", phases.sum(axis=0) + phases[n]
     yield "holds for each phase alone, not for their sum", phases.max(axis=0)
     yield (
         "is summed for each user, not over the longest of each phase",
@@ -274,6 +278,21 @@ def miswritten_limit(evidence: Evidence, exactly: bool = False) -> Finding | Non
         f"The limit {limit} is missing or miswritten.",
         f"{seen} and no other, and {fits.sum()} {proof}",
     )
+
+
+def overtight_deadline(evidence: Evidence) -> Finding | None:
+    """The wrong answers leave time unused, which no optimum does, and fill a stricter limit."""
+    cases, limit = evidence.wrong_allocations(), "round_trip_deadline"
+    level = 3 * max(evidence.level, 1e-6)
+    is_early = broken_limits(cases)[limit] < -max(10 * level, 1e-3)
+    if is_early.sum() < max(2 * _LEAST_CASES, 0.6 * len(cases)):
+        return None
+    for words, used in _round_trips(cases):
+        if (touching := (np.abs(used - 1) <= level)[is_early]).mean() >= SHARE:
+            seen = f"{is_early.sum()} of {len(cases)} wrong answers end early"
+            proof = f"{seen}, and {touching.sum()} meet that form with equality"
+            return Finding("limit", (limit,), f"In your answers the limit {limit} {words}.", proof)
+    return None
 
 
 def only_stray(evidence: Evidence) -> str | None:

@@ -34,7 +34,8 @@ def _rescaled(units: dict[str, tuple[float, str | None, int]], cost: float) -> E
     clauses: dict[str, list[str]] = {}
     for key, (factor, quantity, power) in units.items():
         by = (
-            f"{'multiplied' if power > 0 else 'divided'} by {quantity} ({SYMBOLS[quantity]})"
+            f"{'multiplied' if power > 0 else 'divided'} by {quantity}"
+            + f" ({SYMBOLS[quantity]})" * (quantity != "K")
             if quantity
             else ""
         )

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -106,10 +106,22 @@ def state_or_chance(bench: Bench) -> Diagnosis:
     return found or _by_interleaving(bench, failures[0]) or Diagnosis()
 
 
-_DONORS: dict[str, Callable[[list[int], int], int]] = {
-    "the first call with as many users": lambda sizes, call: sizes.index(sizes[call]),
-    "the first call": lambda sizes, call: 0,
-    "the call before": lambda sizes, call: max(call - 1, 0),
+def _first_alike(mark: Callable[[Outcome], object]) -> Callable[[Sequence[Outcome]], Iterable[int]]:
+    def firsts(calls: Sequence[Outcome]) -> Iterable[int]:
+        seen: dict[object, int] = {}
+        return [seen.setdefault(mark(outcome), call) for call, outcome in enumerate(calls)]
+
+    return firsts
+
+
+# For each call, the earlier one whose data it may have kept.
+_DONORS: dict[str, Callable[[Sequence[Outcome]], Iterable[int]]] = {
+    "the first call with as many users": _first_alike(lambda o: len(o.instance.users)),
+    "the first call": _first_alike(lambda o: None),
+    "the call before": lambda calls: [0, *range(len(calls) - 1)],
+    "an earlier call that got the very same answer": _first_alike(
+        lambda o: None if o.answer.choices is None else o.answer.choices.tobytes()
+    ),
 }
 
 
@@ -118,8 +130,7 @@ def remembered_inputs(calls: Sequence[Outcome]) -> Iterator[Explanation]:
 
     @functools.cache
     def donors(when: str, count: int) -> Cases:  # ``calls`` grows
-        sizes = [len(outcome.instance.users) for outcome in calls]
-        return unanswered([calls[_DONORS[when](sizes, call)].instance for call in range(count)])
+        return unanswered([calls[n].instance for n in _DONORS[when](calls[:count])])
 
     def recall(when: str, keys: Sequence[str], cases: Cases) -> None:
         past = donors(when, len(calls)).take(cases.call)
