@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -115,6 +115,14 @@ class Instance:
             raise InputError(f"server: must be a Server, not {brief(self.server)}")
         self._require_minimiser()
         vars(self)["_problem"] = self._as_records()
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """A batch's view makes its fields when one is read; that costs more than a solve."""
+            if name in self.__dataclass_fields__ and "_problem" in vars(self):
+                return vars(filled(self))[name]
+            raise AttributeError(f"'Instance' object has no attribute {name!r}")
 
     def _checked_split(self, name: str, split: object) -> tuple[float, ...] | None:
         if values.is_absent(split):
@@ -233,17 +241,22 @@ def _unchecked(kind: type, keys: Sequence[str], row: Iterable[object]) -> Any:
 
 def view_of(problem: Problem, name: str) -> Instance:
     """The instance whose records these are. They must have been checked."""
-    cell = problem.cell.item()
-    instance: Instance = _unchecked(Instance, SHARED_KEYS, cell)
-    split = problem.users["least_bits"]
-    vars(instance).update(
-        server=_unchecked(Server, SERVER_KEYS, cell[len(SHARED_KEYS) :]),
-        users=Users(_unchecked(User, USER_KEYS, row) for row in problem.users.tolist()),
-        offloaded_bits=tuple(split.tolist()) if problem.cell["has_split"] else None,
-        name=name,
-        _problem=problem,
-    )
+    instance = object.__new__(Instance)
+    split = tuple(problem.users["least_bits"].tolist()) if problem.has_given_split else None
+    vars(instance).update(offloaded_bits=split, name=name, _problem=problem)
     return instance
+
+
+def filled(view: Instance) -> Instance:
+    """The view, with all its fields made from its records."""
+    cell, users = as_problem(view)
+    numbers = cell.item()
+    vars(view).update(
+        zip(SHARED_KEYS, numbers, strict=False),
+        server=_unchecked(Server, SERVER_KEYS, numbers[len(SHARED_KEYS) :]),
+        users=Users(_unchecked(User, USER_KEYS, row) for row in users.tolist()),
+    )
+    return view
 
 
 def slip_columns(problems: Problems) -> dict[str, Floats]:

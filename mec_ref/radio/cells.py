@@ -11,7 +11,7 @@ from ..errors import InputError, brief
 from ..inputs import values
 from ..instances.batch import Instances, batch_of
 from ..instances.fields import SERVER_KEYS
-from ..instances.single import Instance, Server, User, as_problem
+from ..instances.single import Instance, Server, User, as_problem, filled
 from ..model.records import Integers, Problem, Problems, derive, offsets_of
 from .interference import PerUser, cell_sizes, effective_noise, full_powers, pilot_length
 from .network import Network, checked_network, gain_array, random_grid
@@ -68,7 +68,7 @@ def cell_instance(network: Network, scenario: Scenario, cell: int, noise: PerUse
         raise InputError(f"cell: site {cell} serves no user")
     own = PerUser(noise.uplink[members], noise.downlink[members])
     problems = _problems(scenario, pilot_length(network, scenario), np.array([len(members)]), own)
-    return batch_of(problems, [f"cell-{cell}"])[0]
+    return filled(batch_of(problems, [f"cell-{cell}"])[0])
 
 
 def _full_noise(network: Network, scenario: Scenario) -> PerUser:

@@ -1,6 +1,7 @@
 """The report of a validation: as text, as a notebook shows it, and as JSON."""
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +25,9 @@ YOURS = "yours"
 
 def _share(figure: float | None) -> str:
     """Small excesses as powers of ten, and larger ones in per cent."""
-    return number(figure, ".1e" if figure is None or not 1e-3 <= figure < 100 else ".1%")
+    if figure is not None and 100 <= figure < math.inf:
+        return f"{100 * figure:.1e}%"
+    return number(figure, ".1%" if figure is not None and 1e-3 <= figure < 100 else ".1e")
 
 
 def findings_text(findings: Sequence[Finding]) -> str:
