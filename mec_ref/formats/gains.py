@@ -98,11 +98,11 @@ def _from_long_form(source: Text | Sheet, variable: str | None) -> _Found | None
         for name in others
         if (name == variable if variable in others else "gain" in key_of(name))
     ]
-    if not others or (
-        not named
-        and len(table.columns["site"]) == len({c.text for c in table.columns["site"]}) > 1
-        and others[1:]
-    ):
+    has_repeats = len({cell.text for cell in table.columns["site"]}) < len(table.columns["site"])
+    if not others and has_repeats:
+        raise InputError("has the columns site and user, but none of gains")
+    is_matrix = not (named or has_repeats) and others[1:] and table.columns["site"][1:]
+    if not others or is_matrix:
         return None
     if len(named or others) > 1:
         raise InputError(
@@ -176,9 +176,8 @@ def _refuse_strays(found: _Found) -> None:
             n = int(stray.argmax())
             raise InputError(
                 f"{found.place(*((n, None) if axis else (None, n)))}: has whole numbers among "
-                "ratios "
-                "below 1; remove them if they are labels, or give --gain-unit ratio if they "
-                "are gains"
+                "ratios below 1; remove them if they are labels, or give --gain-unit ratio if "
+                "they are gains"
             )
 
 
@@ -198,9 +197,8 @@ def _likely_unit(found: _Found) -> tuple[str, str]:
         is_db = (gain < 0).all(axis=0)
         odd = f", but {found.place(None, int(is_db.argmin()))} does not" if is_db.any() else ""
         raise InputError(
-            f"{found.place(row, column)}: {gain[row, column]:g} is negative, so the values "
-            "look like "
-            f"dB{odd}; give --gain-unit db if all are gains in dB"
+            f"{found.place(row, column)}: {gain[row, column]:g} is negative, so the values look "
+            f"like dB{odd}; give --gain-unit db if all are gains in dB"
         )
     _refuse_strays(found)
     if (gain > 1).all():

@@ -41,13 +41,9 @@ def solve(instance):
             return load(T).sum() - (limit or np.inf) * (1 + 1e-12)
 
         low, high = 1e-9 * T_d, T_d
-        return (
-            low
-            if over(low) <= 0
-            else np.inf
-            if over(high) > 0
-            else brentq(over, low, high, xtol=1e-17)
-        )
+        if over(high) > 0:
+            return np.inf
+        return low if over(low) <= 0 else brentq(over, low, high, xtol=1e-17)
 
     t_min, t_max = up / np.log1p(users.max_power_w / a).clip(max=200), T_d - kept / users.f_max_hz
     T2_min = shortest(f_m, server.f_max_hz)

@@ -18,9 +18,8 @@ from .verdicts import DEPENDS, FAILS, HOLDS, OPEN, PARTLY, Judgement, outcome
 METHOD = (
     "Each claim is judged under three readings of the constants, of which the last two are only "
     "diagnostic, and on two solutions: the proven optimum / Algorithm 1's output, which the paper "
-    "plots. 'Found' is with our constants, over the points of the sweep, with the outer ends "
-    "of their "
-    "95% intervals in brackets. A point whose interval spans a threshold decides nothing."
+    "plots. 'Found' is with our constants, over the points of the sweep, with the outer ends of "
+    "their 95% intervals in brackets. A point whose interval spans a threshold decides nothing."
 )
 ASSUMPTIONS = (
     "Ours, not the paper's: users are at least 3 m from their site; the power limits bind; "
@@ -78,11 +77,9 @@ def findings(judged: Sequence[Judgement]) -> Iterator[str]:
     """The tally, and the claims that no reading saves."""
     tally = Counter(one.verdict for one in judged)
     yield (
-        f"Of {len(judged)} claims, {tally[HOLDS]} hold under every reading, {tally[PARTLY]} "
-        "hold at "
-        f"some points under each, {tally[DEPENDS]} depend on the reading, {tally[FAILS]} fail "
-        "under "
-        f"every reading, and for {tally[OPEN]} the draws are too few to tell.\n"
+        f"Of {len(judged)} claims, {tally[HOLDS]} hold under every reading, {tally[PARTLY]} hold "
+        f"at some points under each, {tally[DEPENDS]} depend on the reading, {tally[FAILS]} fail "
+        f"under every reading, and for {tally[OPEN]} the draws are too few to tell.\n"
     )
     if false := [one.claim for one in judged if one.verdict == FAILS]:
         yield "False under every reading:\n" + "".join(f"  {c.says} ({c.source})\n" for c in false)

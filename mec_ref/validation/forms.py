@@ -60,9 +60,8 @@ def as_named(given: object, bits: Floats) -> Mapping[str, Any]:
         entries = [entries]
     if not isinstance(entries, list) or not entries:
         raise InputError(
-            "an answer is an allocation, a result, a dictionary, a tuple (s, t_u, t_d, f_u, "
-            "f_m), a "
-            f"record for each user, or a split; not {brief(given)}"
+            "an answer is an allocation, a result, a dictionary, a tuple (s, t_u, t_d, f_u, f_m), "
+            f"a record for each user, or a split; not {brief(given)}"
         )
     if all(isinstance(entry, Mapping) for entry in entries):
         return _from_records(entries)

@@ -98,6 +98,12 @@ def _false_claims(
     return claims
 
 
+def _excess(energy: float, optimum: float) -> float:
+    if optimum:
+        return energy / optimum - 1
+    return math.inf if energy else 0.0
+
+
 def _above(excess: float) -> str:
     return f"{100 * excess:.3g}% above" if excess < 1 else f"{1 + excess:.3g} times as much"
 
@@ -126,15 +132,7 @@ def _judge_allocation(
     violation = max([violation, *(excess.relative for excess in found)])
     broken = _broken([*excesses(problem, choices), *found], tol) if violation > tol else ()
     gap = None if bound is None else relative_gap(energy, bound)
-    excess = (
-        None
-        if optimum is None
-        else energy / optimum - 1
-        if optimum
-        else math.inf
-        if energy
-        else 0.0
-    )
+    excess = None if optimum is None else _excess(energy, optimum)
     errors = [(violation, "violates", ""), (gap or 0.0, "suboptimal", "")]
     # A false bound under a costly answer, such as a binary one, is that loss once more.
     claims = _false_claims(problem, answer, energy, optimum)

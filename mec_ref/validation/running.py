@@ -56,10 +56,8 @@ def with_small_case(report: Validation, runner: Runner) -> Validation:
         if not run(small.instance).verdict:
             return replace(report, _shrunk=small, _replay_cases=[small.instance])
     # It takes the earlier calls too.
-    cases = [outcome.instance for outcome in report._outcomes]
-    cases = cases[
-        : 1 + next(n for n, outcome in enumerate(report._outcomes) if not outcome.verdict)
-    ]
+    first = next(n for n, outcome in enumerate(report._outcomes) if not outcome.verdict)
+    cases = [outcome.instance for outcome in report._outcomes[: first + 1]]
     if runner.restart() and not all(run(case).verdict for case in cases):
         return replace(report, _replay_cases=cases)
     return replace(

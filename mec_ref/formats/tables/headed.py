@@ -72,7 +72,8 @@ def _no_header(
     strange = (
         (cell, likely_name(key_of(cell), names)) for cell in nearest if key_of(cell) not in names
     )
-    hint = next((f"; is {brief(cell)} meant as {names[key]}?" for cell, key in strange if key), "")
+    absent = ((cell, names[key]) for cell, key in strange if key and names[key] not in present)
+    hint = next((f"; is {brief(cell)} meant as {name}?" for cell, name in absent), "")
     if begun := [need for need in needs if present & set(need)]:
         missing = min(([name for name in need if name not in present] for need in begun), key=len)
         return InputError(f"has no column {', '.join(missing)}{hint}")

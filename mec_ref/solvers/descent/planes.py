@@ -52,12 +52,8 @@ def _set(row: Record, user: int, phase: int, variable: int, share: float, time: 
 def _limits(cell: Record, users: Records, rows: Records) -> None:
     for i in range(len(users)):
         user = users[i]
-        phase, deadline, served, floor = (
-            rows[4 * i],
-            rows[4 * i + 1],
-            rows[4 * i + 2],
-            rows[4 * i + 3],
-        )
+        phase, deadline = rows[4 * i], rows[4 * i + 1]
+        served, floor = rows[4 * i + 2], rows[4 * i + 3]
         per_deadline = user.bits / cell.deadline_s
         upload = per_deadline * cell.rho_up / user.top_nats
         local = per_deadline * user.cycles_per_bit / user.f_max_hz

@@ -1,1 +1,1 @@
-"""A primal-dual interior-point method whose steps cost O(K). docs/methods.rst describes it."""
+"""A primal-dual interior-point method whose steps cost O(K). docs/structured.rst derives them."""

@@ -85,8 +85,7 @@ def stops_early(bench: Bench, evidence: Evidence, tol: float) -> Finding | None:
         if (count := sum(shows(bench, failure, tol) for failure in failures[:_SWEEPS])) >= 2:
             text = (
                 f"Your solver stops early: its errors are about {typical:.0e}, and no changed "
-                "model "
-                "explains them. Tighten its tolerance, or let it iterate longer."
+                "model explains them. Tighten its tolerance, or let it iterate longer."
             )
             return Finding(
                 "accuracy",

@@ -39,9 +39,7 @@ _TOGETHER = (
     ("users.bits", GIVEN_SPLIT, "offloaded_bits"),
 )
 _SAME_EFFECT: dict[tuple[str, ...], str] = {
-    _ALIKE[
-        1
-    ]: "The opposite change to both noise values, and to the power limits, has the same effect.",
+    _ALIKE[1]: "The opposite change to all noise values and power limits has the same effect.",
     _ALIKE[3]: "Where no power limit binds, the opposite change to every κ has the same effect.",
 }
 # The paper's values, from which a hard-coded one is sought.
