@@ -15,6 +15,9 @@ class InputError(MecRefError, ValueError):
     """Bad input. The message names the place and the cause."""
 
 
+NOT_INSTALLED = "is not installed"
+
+
 class MissingSolver(InputError):
     """A method's backend is not installed. The message says how to get it."""
 

@@ -48,10 +48,8 @@ class Plan:
         return _feasible_smoke_cases(problem)[::stride]
 
     def binary_cases(self) -> list[Instance]:
-        cases = load_suite(scheme="binary")
-        return [case for case in cases if solve(case, scheme="binary").energy_j][
-            :: 5 if self.quick else 1
-        ]
+        cases = [c for c in load_suite(scheme="binary") if solve(c, scheme="binary").energy_j]
+        return cases[::5] if self.quick else cases
 
     def descent_cases(self) -> list[Instance]:
         """Eight draws at each of 30, 40, 50 and 60 kbit."""

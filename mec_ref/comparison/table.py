@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ..display.tables import Table, duration, number, printable
+from ..errors import NOT_INSTALLED
 from ..results.single import Result, label
 from ..results.text import solution_text
 
@@ -40,7 +41,14 @@ def _title(reference: Result) -> str:
     return f"{title}deadline {duration(instance.deadline_s)}"
 
 
+def _is_absent(result: Result) -> bool:
+    """A backend that is not installed has not failed."""
+    return result.status == "failed" and NOT_INSTALLED in result.reason
+
+
 def _row(result: Result, reference: Result) -> list[str]:
+    if _is_absent(result):
+        return [result.outer or "-", result.method, "missing", *["-"] * (len(_WIDTHS) - 3)]
     errors = above_optimum(result, reference), result.gap, result.violation
     return [
         *(result.outer or "-", result.method, result.status, number(result.energy_j, ".9e")),
@@ -55,7 +63,10 @@ def _note(results: Sequence[Result]) -> str:
     failed: dict[str, list[str]] = {}
     for result in (result for result in results if result.status == "failed"):
         failed.setdefault(result.reason, []).append(label(result.method, result.outer))
-    notes = [f"{', '.join(who)} failed: {reason}." for reason, who in failed.items()]
+    notes = [
+        f"{reason}." if NOT_INSTALLED in reason else f"{', '.join(who)} failed: {reason}."
+        for reason, who in failed.items()
+    ]
     if reference.status == "infeasible":
         notes.append(solution_text(reference))
     elif reference.lower_bound_j is not None:
@@ -79,7 +90,7 @@ def lines_as_they_come(results: Iterable[Result], methods: Sequence[str]) -> Ite
     widths = (_WIDTHS | {"method": -max(10, *map(len, methods))}).values()
 
     def line(cells: Iterable[str]) -> str:
-        pairs = zip(cells, widths, strict=True)
+        pairs = zip(cells, widths, strict=False)
         return "  ".join(cell.rjust(width).ljust(-width) for cell, width in pairs)
 
     seen: list[Result] = []
@@ -88,5 +99,6 @@ def lines_as_they_come(results: Iterable[Result], methods: Sequence[str]) -> Ite
             yield from (printable(_title(result)), "", line(_WIDTHS))
             yield line("-" * abs(width) for width in widths)
         seen.append(result)
-        yield line(_row(result, seen[0]))
+        row = _row(result, seen[0])
+        yield line([*row[:3], result.reason] if _is_absent(result) else row)
     yield from ("", printable(_note(seen)))

@@ -4,9 +4,12 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, located
 from ..files import PathLike, read_bytes, reading, suffix_of, write_pieces
 from ..instances.batch import Instances, as_instances
+from ..instances.fields import USER_KEYS
 from ..instances.single import Instance
 from . import columns
 from .arrays import open_arrays
@@ -93,6 +96,22 @@ def load(path: PathLike) -> Any:
     instances = read_instances(path)
     is_many = isinstance(instances, Instances) or instances[1:] or suffix_of(path) == ".jsonl"
     return instances if is_many else instances[0]
+
+
+def as_struct(instance: Instance) -> dict[str, Any]:
+    """The JSON form, with each of the users' fields as a column vector."""
+    users = {key: getattr(instance.users, key) for key in USER_KEYS}
+    split = np.array(instance.offloaded_bits or ())
+    return instance.to_dict() | {"name": instance.name, "users": users, "offloaded_bits": split}
+
+
+def write_suite(path: PathLike, cases: list[Instance]) -> None:
+    """A .mat file also gets ``cases``, in the form that a MATLAB solver is called with."""
+    if suffix_of(path) != ".mat":
+        return write_instances(path, cases)
+    structs = {"instances": [c.to_dict() for c in cases], "cases": list(map(as_struct, cases))}
+    arrays = columns.instance_arrays(Instances(cases))
+    return columns.write_arrays(path, itertools.chain(arrays, structs.items()))
 
 
 def write_instances(

@@ -58,9 +58,8 @@ class EllipsoidSlice:
             axes.plot(*self._outline(earlier), color="grey", linewidth=0.5)
         axes.plot(*outline, color=PALETTE[0], label=f"after {step} cuts")
         is_kept = self._slopes[step] @ (outline - centre[:, None]) >= 0
-        kept = np.roll(outline, -int(is_kept.argmin()), axis=1)[
-            :, np.roll(is_kept, -int(is_kept.argmin()))
-        ]
+        shift = -int(is_kept.argmin())  # so that the kept arc is in one piece
+        kept = np.roll(outline, shift, axis=1)[:, np.roll(is_kept, shift)]
         axes.fill(*kept, color=PALETTE[0], alpha=0.15, label="the half that holds the best")
         axes.plot(*self._outline(step + 1), "--", color=PALETTE[1], label="the next ellipse")
         axes.plot(*centre, "o", color=PALETTE[0])

@@ -88,6 +88,8 @@ def verify(saved: Mapping[str, Any]) -> Result:
             _require_same(name, saved.get(name), getattr(result, name))
         return result
 
+    if saved.get("proven_infeasible"):
+        raise ProofError(f"proven_infeasible is set, but the status is {status}")
     choices = as_records(_read(Allocation, saved, "allocation", len(instance.users)))
     dual = tree = None
     if is_binary:

@@ -11,12 +11,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError, brief
 from ..formats.arrays import open_arrays
+from ..formats.instances import as_struct
 from ..formats.matlab import mat_bytes
-from ..instances.fields import USER_KEYS
 from ..instances.single import Instance
 from .process import Child
 from .reply import Reply
@@ -50,13 +48,6 @@ def engine_command(engine: str | None) -> list[str]:
     if "octave" in Path(program).name.lower():
         return [program, "--no-gui", "--quiet", "--no-history", "--eval", _SERVE]
     return [program, *["-wait"] * (os.name == "nt"), "-batch", _SERVE]
-
-
-def as_struct(instance: Instance) -> dict[str, Any]:
-    """The JSON form, with each of the users' fields as a column vector."""
-    users = {key: getattr(instance.users, key) for key in USER_KEYS}
-    split = np.array(instance.offloaded_bits or ())
-    return instance.to_dict() | {"name": instance.name, "users": users, "offloaded_bits": split}
 
 
 class InEngine(Served):

@@ -160,9 +160,8 @@ class Observations:
         for draws, tables in parts:
             for series, figures in tables.items():
                 for name, table in figures.items():
-                    self.tables[series].setdefault(name, self._blank())[
-                        :, draws.start : draws.stop
-                    ] = table
+                    whole = self.tables[series].setdefault(name, self._blank())
+                    whole[:, draws.start : draws.stop] = table
 
     def _blank(self) -> Floats:
         return np.full((len(self.values), self.sweep.draws), np.nan)

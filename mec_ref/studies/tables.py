@@ -135,9 +135,8 @@ def _each_draw(
     data: Observations, names: Sequence[str]
 ) -> Iterator[tuple[list[object], list[float | None]]]:
     for series in data.sweep.series:
-        table = np.stack([data(name, series) for name in names], axis=-1)[
-            :, : data.sweep.draws_of(series)
-        ]
+        count = data.sweep.draws_of(series)
+        table = np.stack([data(name, series)[:, :count] for name in names], axis=-1)
         for value, rows in zip(data.sweep.values, table.tolist(), strict=True):
             yield from (([value, series, draw], _cells(row)) for draw, row in enumerate(rows))
 

@@ -179,7 +179,7 @@ class Validation:
         if self._shrunk:
             text += f"Smallest failing case found, K = {len(self._shrunk.instance.users)}: "
             text += printable(str(self._shrunk.verdict)) + "\n"
-        elif self._replay_cases:
+        elif len(self._replay_cases) > 1:
             text += (
                 "The failure needs the calls before it; it shows after "
                 f"{len(self._replay_cases) - 1}.\n"

@@ -1,5 +1,6 @@
 import re
 import shutil
+import subprocess
 import sys
 import textwrap
 from dataclasses import replace
@@ -81,3 +82,12 @@ def test_the_manuals_wrapper_serves_a_users_own_function(cli, write):
 
 def test_a_missing_engine_is_bad_input(cli, write):
     assert "cannot find 'nowhere'" in cli("validate", write("f.m", ""), "--engine", "nowhere").err
+
+
+@needs_program("octave")
+def test_the_starter_solves_an_exported_suite(cli):
+    cli("starter", "matlab")
+    cli("validate", "--problem", "P2", "--export", "s.mat")
+    script = "load s.mat; answers = arrayfun(@my_solver, cases, 'UniformOutput', false);"
+    subprocess.run(["octave", "-q", "--eval", script + "save -v7 a.mat answers"], check=True)
+    assert "All 24 cases pass" in cli("check", "s.mat", "a.mat").out

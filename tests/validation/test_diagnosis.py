@@ -1,5 +1,6 @@
 """Each fault gets a true finding, and what fits no kind gets none."""
 
+import itertools
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -88,6 +89,7 @@ MUTANTS = {
         shared("bandwidth_hz", lambda x, i: x / len(i.users)),
     ),
     "ms in": ("input:deadline_s", "by 1000", shared("deadline_s", lambda x, _: x * 1e3)),
+    "guard": ("input:deadline_s", "T_d − 0.0001 s", shared("deadline_s", lambda x, _: x - 1e-4)),
     "longer": ("input:deadline_s", "by 1.1", shared("deadline_s", lambda x, _: x * 1.1)),
     "per kbit": (
         "input:users.cycles_per_bit",
@@ -203,6 +205,12 @@ def test_a_deadline_that_is_too_strict():
     exec(source.replace("- t1 - t2 - t3,", "- t1 - t2 - len(u) * t3,"), module := {})
     [finding] = validate(module["solve"], problem="P2", shrink=False).findings
     assert "round_trip_deadline adds up the users' times in the downlink phase" in finding.text
+
+
+def test_drift_is_not_taken_for_chance():
+    calls = itertools.count(1)
+    shorter = shared("deadline_s", lambda x, _: x * 0.998 ** next(calls))
+    assert [finding.kind for finding in validate(shorter, shrink=False).findings] == ["state"]
 
 
 def test_a_memo_with_too_short_a_key():

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
-from ...errors import InputError, MissingSolver, how_to_get, require_known
+from ...errors import NOT_INSTALLED, InputError, MissingSolver, how_to_get, require_known
 
 
 class Effort(NamedTuple):
@@ -67,7 +67,7 @@ def has_power_cones(backend: str) -> bool:
     # MOSEK declares its cones only once it is imported, which this check does.
     if backend in SOLVER_MAP_CONIC and not SOLVER_MAP_CONIC[backend].is_installed():
         way = f"get {how_to_get(_EXTRAS[backend])}" if backend in _EXTRAS else "see CVXPY's manual"
-        raise MissingSolver(f"{backend} is not installed; {way}")
+        raise MissingSolver(f"{backend} {NOT_INSTALLED}; {way}")
     cones = getattr(SOLVER_MAP_CONIC.get(backend), "SUPPORTED_CONSTRAINTS", ())
     if cp.ExpCone not in cones or not (cp.PowCone3D in cones or cp.SOC in cones):
         raise InputError(f"method: {backend} lacks the exponential cone, which the model needs")

@@ -16,7 +16,7 @@ from .bench import Bench
 from .cases import ANSWER_KEYS, Cases, cases_of
 from .evidence import Evidence
 from .finding import Finding
-from .limits import broken_limits
+from .kept_limits import broken_limits
 from .state import distance
 
 _SWEEPS, _POINTS = 3, 10

@@ -53,7 +53,8 @@ def findings_of(
             is_gross = evidence.errors.max() > 100 * evidence.level
             is_sure = is_gross and cause.cost <= _PLAIN_COST and not (equals or others)
             proof = "there are no others to confirm that"
-        if is_sure:
+        # A second change to the same field only refines the first.
+        if is_sure and not any(set(cause.subjects) & set(one.subjects) for one in findings):
             lead = "That also needs a second change:" if findings else "Your answers are optimal if"
             also = "".join(f" So they are if {one.condition}." for one in equals)
             text = f"{lead} {cause.condition}.{also} {cause.remark}".strip()

@@ -60,6 +60,10 @@ def _value_of(other: str) -> Formula:
     return lambda cases, key: cases[other]
 
 
+def _of_field(formula: Formula, other: str) -> Formula:
+    return lambda cases, key: formula(cases, other)
+
+
 def _times(other: str, power: int) -> Formula:
     return lambda cases, key: cases[key] * cases[other] ** power
 
@@ -168,14 +172,18 @@ def plain_inputs(cases: Cases) -> Iterator[Explanation]:
         if all(key.startswith("users.") for key in keys):
             yield from (_explanation(keys, *pair, 1.1) for pair in _ACROSS_USERS.items())
     # In the wrong unit a limit hardly ever binds, so that a fit cannot find the factor.
-    for key in INPUT_KEYS:
-        if factor := 1e3 if "max" in key or key == "deadline_s" else 1e-3 if "min" in key else None:
-            yield _scaled((key,), factor)
+    for pattern, factor in (("max|deadline", 1e3), ("min|cycles", 1e-3)):
+        yield from (_scaled((key,), factor) for key in INPUT_KEYS if re.search(pattern, key))
     for one, other in (pair for keys in _ALIKE for pair in itertools.permutations(keys, 2)):
         yield _explanation((one,), f"{other}'s value", _value_of(other), 1.1)
         if one < other:
             swap = functools.partial(_swap, one, other)
             yield Explanation("input", (one, other), f"{_named((one, other))} swapped", swap, 1.2)
+    for key in ("server.cycles_per_bit", "server.kappa"):
+        theirs = key.replace("server", "users")
+        for words in ("mean", "greatest", "least"):
+            formula = _of_field(_ACROSS_USERS[f"the users' {words} for all"], theirs)
+            yield _explanation((key,), f"the {words} of {theirs}", formula, 1.2)
     yield _explanation(
         (GIVEN_SPLIT,), "u − s", lambda cases, key: cases["users.bits"] - cases[key], 1.1
     )
@@ -210,6 +218,24 @@ def _scaled(keys: tuple[str, ...], factor: float) -> Explanation:
 def _hard_coded(keys: tuple[str, ...], factor: float) -> Explanation:
     shown = " and ".join(f"{factor * _USUAL[key]:.5g}" for key in keys)
     return _explanation(keys, f"always {shown}, whatever the instance says", _usual, 1.5, factor)
+
+
+def _shift(key: str, step: float, cases: Cases, factor: Any) -> None:
+    cases[key] = cases[key] + step * factor
+
+
+def shifted_inputs(cases: Cases) -> Iterator[Explanation]:
+    """A guard interval, or a header."""
+    for key, step, unit in (
+        ("deadline_s", -1e-4, "s"),
+        ("deadline_s", 1e-4, "s"),
+        ("users.bits", 1e2, "bit"),
+    ):
+        shift = functools.partial(_shift, key, step)
+        factor = fit_one(cases, shift, fit_each(cases, shift)[0])
+        words = f"{SYMBOLS[key]} {'+' if step > 0 else '−'} {abs(step) * factor:.5g} {unit}"
+        change = functools.partial(shift, factor=factor)
+        yield Explanation("input", (key,), f"{_named((key,))} {words}", change, 1.8)
 
 
 def _spread(logs: Floats) -> float:

@@ -17,8 +17,9 @@ from .cases import Cases, cases_of
 from .confirming import findings_of
 from .evidence import Evidence, Weight
 from .finding import Diagnosis, Explanation, Finding, changed
-from .inputs import fitted_inputs, plain_inputs
-from .limits import lifted_limits, miswritten_limit, only_stray, overtight_deadline
+from .inputs import fitted_inputs, plain_inputs, shifted_inputs
+from .kept_limits import miswritten_limit, only_stray, overtight_limit
+from .limits import lifted_limits
 from .order import orders
 from .outputs import fitted_outputs, plain_outputs
 from .probes import probes, seen_as_ordinary, telling
@@ -65,6 +66,7 @@ class _Inquiry:
         yield from itertools.chain(
             fitted_outputs(sample), fitted_inputs(sample, self.evidence.level)
         )
+        yield from shifted_inputs(sample)
         yield from remembered_inputs(self._outcomes) if self._bench else ()
 
     def search(self, given: tuple[Explanation, ...] = ()) -> list[Weight]:
@@ -131,7 +133,7 @@ class _Inquiry:
 def _by_signature(evidence: Evidence) -> Finding | None:
     if not evidence.is_telling.any():
         return None
-    return rounding(evidence) or miswritten_limit(evidence) or overtight_deadline(evidence)
+    return rounding(evidence) or miswritten_limit(evidence) or overtight_limit(evidence)
 
 
 def _causes(

@@ -1,26 +1,16 @@
-"""A limit is missing or miswritten.
-
-Where the reference can solve the problem without a limit, that is one more explanation. Where it
-cannot, the answers show the limit that they did keep: they never pass it, and they touch it.
-"""
+"""A limit is left out, so that the answers are right for the problem without it."""
 
 import functools
-import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ...model.energy import CellExcess, UserExcess
-from ...model.ledger import ledgers
-from ...model.limits import excesses
-from ...model.records import Floats
 from .cases import Cases
-from .evidence import SHARE, Evidence
-from .finding import Explanation, Finding
+from .finding import Explanation
 
 # The field that sets each limit, and the factor that takes it out of the way.
-_FIELDS = {
+FIELDS = {
     "local_freq_floor": ("users.f_min_hz", 0.0),
     "server_freq_floor": ("server.f_min_hz", 0.0),
     "local_freq_limit": ("users.f_max_hz", 1e4),
@@ -29,18 +19,16 @@ _FIELDS = {
     "downlink_power": ("server.max_power_w", 1e60),
 }
 _PAIRS = (("local_freq_floor", "server_freq_floor"), ("uplink_power", "downlink_power"))
-_WHO: dict[str, Callable[[Cases], Any]] = {
+WHO: dict[str, Callable[[Cases], Any]] = {
     "the first user": lambda cases: cases.rank == 0,
     "the last user": lambda cases: cases.rank == cases.count - 1,
     "all but the first user": lambda cases: cases.rank > 0,
     "all but the last user": lambda cases: cases.rank < cases.count - 1,
 }
-_PHASE_NAMES = ("the uplink phase", "the server's phase", "the downlink phase")
-_LEAST_CASES = 3
 
 
 def _lift(limits: tuple[str, ...], who: Callable[[Cases], Any], cases: Cases) -> None:
-    for key, factor in map(_FIELDS.__getitem__, limits):
+    for key, factor in map(FIELDS.__getitem__, limits):
         cases[key] = cases[key] * np.where(who(cases), factor, 1)
 
 
@@ -51,12 +39,12 @@ def _rate_in_bits(cases: Cases) -> None:
 
 def _raise_to_floor(limit: str, cases: Cases) -> None:
     key = limit.replace("floor", "hz")
-    cases[key] = np.maximum(cases[key], cases[_FIELDS[limit][0]])
+    cases[key] = np.maximum(cases[key], cases[FIELDS[limit][0]])
 
 
 def limit_lifted_by(keys: tuple[str, ...], factor: float) -> str | None:
     """The limit that this factor on its field takes out of the way."""
-    for limit, (key, lift) in _FIELDS.items():
+    for limit, (key, lift) in FIELDS.items():
         if keys == (key,) and (factor if lift else 1 / factor) > 1e4:
             return limit
     return None
@@ -66,7 +54,7 @@ def lifted_limits() -> Iterator[Explanation]:
     for limit in _PAIRS[0]:
         condition = f"the limit {limit} is applied to them: slower frequencies must be raised to it"
         yield Explanation("limit", (limit,), condition, functools.partial(_raise_to_floor, limit))
-    for limits in (*((limit,) for limit in _FIELDS), *_PAIRS):
+    for limits in (*((limit,) for limit in FIELDS), *_PAIRS):
         condition = (
             f"the limit {limits[0]} is left out"
             if len(limits) == 1
@@ -80,7 +68,7 @@ def lifted_limits() -> Iterator[Explanation]:
             0.7 + 0.1 * len(limits),
         )
         for words, who in (
-            _WHO.items() if len(limits) == 1 and "users" in _FIELDS[limits[0]][0] else ()
+            WHO.items() if len(limits) == 1 and "users" in FIELDS[limits[0]][0] else ()
         ):
             yield Explanation(
                 "limit",
@@ -95,210 +83,3 @@ def lifted_limits() -> Iterator[Explanation]:
         "the limit uplink_power is written with log₂ for ln",
         _rate_in_bits,
     )
-
-
-def _ways_to_gather(cases: Cases, usual: np.ufunc) -> dict[str, Callable[[Floats], Floats]]:
-    """Wrong ways to take the users' sum or maximum."""
-
-    def without(who: Callable[[Cases], Any]) -> Callable[[Floats], Floats]:
-        return lambda column: cases.over_users(usual, np.where(who(cases), 0, column))
-
-    ways = {f"skips {words}": without(who) for words, who in _WHO.items()}
-    ways["takes the users' mean"] = lambda column: (
-        cases.over_users(np.add, column) / cases.problems.counts
-    )
-    if usual is np.add:
-        sends = cases["offloaded_bits"] > 0
-        ways["counts only users who offload"] = lambda column: cases.over_users(
-            np.add, column * sends
-        )
-        return {
-            "holds for each user alone, not for their sum": functools.partial(
-                cases.over_users, np.maximum
-            )
-        } | ways
-    return ways | {
-        "takes the users' least": functools.partial(cases.over_users, np.minimum),
-        "adds up the users' times": functools.partial(cases.over_users, np.add),
-    }
-
-
-def _round_trips(cases: Cases) -> Iterator[tuple[str, Floats]]:
-    sent = cases["server.cycles_per_bit"] * cases["offloaded_bits"]
-    times = [
-        cases["uplink_time_s"],
-        np.where(sent > 0, sent / cases["server_freq_hz"], 0),
-        cases["downlink_time_s"],
-    ]
-    times = [time / cases["deadline_s"] for time in times]
-    phases = np.array([cases.over_users(np.maximum, time) for time in times])
-    for n, name in enumerate(_PHASE_NAMES):
-        yield f"leaves {name} out of the sum", phases.sum(axis=0) - phases[n]
-        yield f"counts {name} twice", phases.sum(axis=0) + phases[n]
-    yield "holds for each phase alone, not for their sum", phases.max(axis=0)
-    yield (
-        "is summed for each user, not over the longest of each phase",
-        cases.over_users(np.maximum, sum(times)),
-    )
-    for words, gather in _ways_to_gather(cases, np.maximum).items():
-        yield words, sum(map(gather, times))  # type: ignore[misc]
-        for n, name in enumerate(_PHASE_NAMES):
-            yield f"{words} in {name}", phases.sum(axis=0) - phases[n] + gather(times[n])
-
-
-def _local_deadlines(cases: Cases) -> Iterator[tuple[str, Floats]]:
-    upload, deadline = cases["uplink_time_s"], cases["deadline_s"]
-    computing = ledgers(cases.problems, cases.choices)[0]["finish_time_s"] - upload
-    yield (
-        "leaves out the upload, as if the CPU started at 0",
-        cases.over_users(np.maximum, computing / deadline),
-    )
-    mean_upload = (cases.over_users(np.add, upload) / cases.problems.counts)[cases.owner]
-    others = {
-        "subtracts the upload": -upload,
-        "has the downlink time for the upload's": cases["downlink_time_s"],
-        "has the users' mean upload": mean_upload,
-    }
-    for words, start in others.items():
-        yield words, cases.over_users(np.maximum, (start + computing) / deadline)
-    for words, gather in _ways_to_gather(cases, np.maximum).items():
-        yield words, gather((upload + computing) / deadline)
-
-
-def _kept_forms(limit: str, cases: Cases) -> Iterator[tuple[str, Floats]]:
-    """Other forms of the limit, each with the share of it that each answer uses."""
-    if limit == "round_trip_deadline":
-        yield from _round_trips(cases)
-    elif limit == "local_deadline":
-        yield from _local_deadlines(cases)
-    elif limit in ("server_budget", "downlink_power"):
-        used = (
-            cases["server_freq_hz"]
-            if limit == "server_budget"
-            else ledgers(cases.problems, cases.choices)[0]["downlink_power_w"]
-        )
-        share = used / cases[_FIELDS[limit][0]]
-        yield from (
-            (words, gather(share)) for words, gather in _ways_to_gather(cases, np.add).items()
-        )
-
-
-def broken_limits(cases: Cases) -> dict[str, Floats]:
-    """For each limit, how far each answer passes it."""
-    worst = {
-        limit: np.full(len(cases), -np.inf) for limit in (*UserExcess._fields, *CellExcess._fields)
-    }
-    for n, (first, end) in enumerate(itertools.pairwise(cases.problems.offsets)):
-        for excess in excesses(cases.problems.at(n), cases.choices[first:end]):
-            worst[excess.limit][n] = max(worst[excess.limit][n], excess.relative)
-    return worst
-
-
-def _is_optimal_within_its_use(limit: str, cases: Cases, level: float) -> Any:
-    """With the limit moved to where each answer puts it."""
-    key, factor = _FIELDS[limit]
-    ledger, moved = ledgers(cases.problems, cases.choices)[0], cases.take(cases.rows)
-    used = (
-        ledger[f"{limit}_w"]
-        if "power" in limit
-        else cases["local_freq_hz" if "local" in limit else "server_freq_hz"]
-    )
-    if key.startswith("server"):
-        used = cases.over_users(np.add if factor else np.minimum, used)[cases.owner]
-    moved[key] = (np.maximum if factor else np.minimum)(cases[key], used)
-    return moved.errors() <= level
-
-
-def miswritten_limit(evidence: Evidence, exactly: bool = False) -> Finding | None:
-    """Nearly every wrong answer breaks one limit, and keeps to another form of it.
-
-    Unless ``exactly``, that form need not be found.
-    """
-    cases, level = evidence.wrong_allocations(), max(evidence.level, 1e-6)
-    if len(cases) < min(_LEAST_CASES, len(evidence.cases)) or not len(cases):
-        return None
-    broken = broken_limits(cases)
-    counts = {limit: int((amounts > level).sum()) for limit, amounts in broken.items()}
-    limit = (
-        "negative_time"
-        if counts["negative_time"] >= SHARE * len(cases)
-        else max(counts, key=counts.__getitem__)
-    )
-    breaks = broken[limit] > level
-    others = (
-        np.max([amounts for other, amounts in broken.items() if other != limit], axis=0) > level
-    )
-    seen = f"{counts[limit]} of {len(cases)} wrong answers break it"
-    if limit == "negative_time":
-        return Finding(
-            "limit",
-            (limit,),
-            "Your answers have negative times: the limit negative_time is missing.",
-            seen,
-        )
-    # An error as small as the solver's own shows nothing.
-    if (breaks & ~others).mean() < SHARE or np.median(broken[limit][breaks]) < max(
-        10 * level, 1e-3
-    ):
-        return None
-    for words, used in _kept_forms(limit, cases):
-        touching = int((np.abs(used - 1) <= 3 * level)[breaks].sum())
-        if (used <= 1 + 3 * level).mean() >= SHARE and touching >= max(
-            0.6 * breaks.sum(), min(2, len(cases))
-        ):
-            text = f"In your answers the limit {limit} {words}."
-            return Finding(
-                "limit",
-                (limit,),
-                text,
-                f"{seen} and no other, and {touching} meet that form with equality",
-            )
-    if exactly or len(cases) < _LEAST_CASES:
-        return None
-    if limit in _FIELDS:
-        proof, fits = (
-            "are optimal once it is moved to where they put it",
-            _is_optimal_within_its_use(limit, cases, level),
-        )
-    elif limit.endswith("_deadline"):
-        other = broken[
-            "local_deadline" if limit == "round_trip_deadline" else "round_trip_deadline"
-        ]
-        proof, fits = (
-            "meet the other deadline with equality",
-            (np.abs(other) <= level) & (broken[limit] > 0.01),
-        )
-    else:
-        return None
-    if fits.mean() < 0.7:
-        return None
-    return Finding(
-        "limit",
-        (limit,),
-        f"The limit {limit} is missing or miswritten.",
-        f"{seen} and no other, and {fits.sum()} {proof}",
-    )
-
-
-def overtight_deadline(evidence: Evidence) -> Finding | None:
-    """The wrong answers leave time unused, which no optimum does, and fill a stricter limit."""
-    cases, limit = evidence.wrong_allocations(), "round_trip_deadline"
-    level = 3 * max(evidence.level, 1e-6)
-    is_early = broken_limits(cases)[limit] < -max(10 * level, 1e-3)
-    if is_early.sum() < max(2 * _LEAST_CASES, 0.6 * len(cases)):
-        return None
-    for words, used in _round_trips(cases):
-        if (touching := (np.abs(used - 1) <= level)[is_early]).mean() >= SHARE:
-            seen = f"{is_early.sum()} of {len(cases)} wrong answers end early"
-            proof = f"{seen}, and {touching.sum()} meet that form with equality"
-            return Finding("limit", (limit,), f"In your answers the limit {limit} {words}.", proof)
-    return None
-
-
-def only_stray(evidence: Evidence) -> str | None:
-    """A limit that the wrong answers pass by stray amounts, being optimal otherwise."""
-    cases = evidence.wrong_allocations()
-    fitting = (
-        x for x in _FIELDS if _is_optimal_within_its_use(x, cases, evidence.level).mean() >= 0.5
-    )
-    return next(fitting, None)

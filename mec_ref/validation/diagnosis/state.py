@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ...instances.single import Instance
 from ...model.records import as_table
 from ..outcomes import Outcome
 from .bench import Bench
 from .cases import GIVEN_SPLIT, INPUT_KEYS, Cases, unanswered
 from .finding import Diagnosis, Explanation, Finding
 
-_REPEATS = 4
+_REPEATS, _DRIFTS = 4, 7
 _REMEMBERED = {
     **{key: (key,) for key in INPUT_KEYS},
     "the channel (a and b)": ("users.uplink_noise_w", "users.downlink_noise_w"),
@@ -97,13 +98,33 @@ def _by_interleaving(bench: Bench, failure: Outcome) -> Diagnosis | None:
     return _found("one instance is right or wrong, repeatably, according to the call before it")
 
 
+def _drifts(bench: Bench, case: Instance) -> bool:
+    bench.runner.restart()
+    errors = [-1.0]
+    while len(errors) <= _DRIFTS:
+        again = bench.ask(case)
+        if again is None or (error := again.verdict.error or _error(again)) <= errors[-1]:
+            return False
+        errors.append(error)
+    return not bench.outcomes[-1].verdict and errors[-1] > 1.02 * errors[1]
+
+
+def _by_repeating(bench: Bench) -> Diagnosis | None:
+    """One instance, again and again, gets ever worse. Chance does that once in 5,040 times."""
+    cases = [o.instance for o in bench.outcomes if o.verdict.kind in ("suboptimal", "violates")]
+    if any(_drifts(bench, case) for case in cases[:2]):
+        return _found(f"one instance got a worse answer in each of {_DRIFTS} calls in a row")
+    return None
+
+
 def state_or_chance(bench: Bench) -> Diagnosis:
     failures = [o for o in bench.outcomes[1:] if not o.verdict and o.verdict.kind != "timeout"]
     if not failures:
-        return Diagnosis()
+        return _by_repeating(bench) or Diagnosis()
     failures.sort(key=_error, reverse=True)
     found = _by_restarting(bench, failures) or _by_going_back(bench)
-    return found or _by_interleaving(bench, failures[0]) or Diagnosis()
+    found = found or _by_interleaving(bench, failures[0])
+    return found if found and found.findings else _by_repeating(bench) or found or Diagnosis()
 
 
 def _first_alike(mark: Callable[[Outcome], object]) -> Callable[[Sequence[Outcome]], Iterable[int]]:
