@@ -4,9 +4,8 @@ from argparse import Namespace
 
 from ..display.tables import printable
 from ..errors import located
-from ..formats.answers import read_answer, read_answers
+from ..formats.answers import read_answers
 from ..formats.json_text import json_lines
-from ..runners.reply import Reply
 from ..validation.matching import replies_for
 from ..validation.outcomes import outcome_of
 from ..validation.report import findings_record, findings_text
@@ -20,12 +19,9 @@ def run(arguments: Namespace) -> int:
     tol, scheme = checked_tolerance(arguments.tol), arguments.scheme
     require_outputs([arguments.html, arguments.junit], [arguments.instance, arguments.answer])
     cases = load_suite(arguments.instance, arguments.problem, not arguments.no_power_limits, scheme)
-    if len(cases) > 1:
-        found = read_answers(arguments.answer)
-        with located(arguments.answer):
-            replies = replies_for(cases, found)
-    else:
-        replies = [Reply(read_answer(arguments.answer))]
+    found = read_answers(arguments.answer)
+    with located(arguments.answer):
+        replies = replies_for(cases, found)
     outcomes = [outcome_of(*pair, tol, scheme) for pair in zip(cases, replies, strict=True)]
     report = report_on(
         outcomes, arguments.answer, suite_name(arguments.instance, scheme), tol, scheme, None

@@ -6,12 +6,20 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..display.tables import printable
+from ..files import suffix_of
 
 Item = TypeVar("Item")
 
 
 def say(message: str) -> None:
     print(f"mec-ref: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def say_written(path: str, what: str = "") -> None:
+    """Any name gets JSON Lines unless it is that of columns, which a spreadsheet's may hide."""
+    is_misnamed = suffix_of(path) in (".xlsx", ".xls", ".tsv", ".ods", ".npy", ".h5", ".parquet")
+    remark = "; it holds JSON Lines, as only .csv, .npz and .mat hold columns" * is_misnamed
+    say(f"wrote {what}{path}{remark}")
 
 
 def _bar(items: Iterable[Any] | None, total: int | None, unit: str) -> Any:

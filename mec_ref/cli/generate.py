@@ -11,7 +11,7 @@ from ..inputs import values
 from ..instances.fields import MAX_USERS
 from ..instances.single import Instance
 from ..radio.cells import MAX_DRAWN_USERS, draw_instances
-from .console import say
+from .console import say, say_written
 from .inputs import (
     drawn_instances,
     input_files,
@@ -58,5 +58,5 @@ def run(arguments: Namespace) -> int:
             yield instance
 
     write_instances(output, counted(drawn_instances(arguments, count, most)), only_columns)
-    say(f"wrote {written} to {output}")
+    say_written(output, f"{written} to ")
     return 0

@@ -23,7 +23,7 @@ from ..solvers.interference_update import solve_with_interference
 from ..solvers.request import checked_options, checked_request
 from ..solvers.single import solve
 from ..solvers.threads import checked_jobs
-from .console import progress, progress_bar, say
+from .console import progress, progress_bar, say_written
 from .inputs import (
     has_instance_file,
     input_files,
@@ -138,5 +138,5 @@ def run(arguments: Namespace) -> int:
         else:
             write_pieces(arguments.output, _texts(arguments, summary))
         print(summary)
-        say(f"wrote {arguments.output}")
+        say_written(arguments.output)
     return int(bool(summary.statuses["failed"] or summary.unsettled))

@@ -31,7 +31,7 @@ _TRUTHS = {"true": True, "false": False}
 
 def _from_table(content: bytes) -> list[dict[str, Any]]:
     """A record a row, without its empty cells."""
-    known = (*PER_USER_KEYS, *NUMBER_KEYS, "status", "name", "instance")
+    known = (*PER_USER_KEYS, *NUMBER_KEYS, "status", "name", "instance", "user")
     needs = [[key] for key in (*PER_USER_KEYS, "status")]
     table = find_table(open_table(content, likely_sheet="answer"), dict.fromkeys(known, ()), needs)
     numeric = [key for key in (*PER_USER_KEYS, *NUMBER_KEYS) if key in table.columns]

@@ -30,6 +30,14 @@ _LONG_FORM = {
 }
 _SAYS_DB = re.compile(r"(?<![a-z])db(?![a-z])|(?<=[a-z])(?-i:dB)$", re.I)
 
+_SAYS_NAME = re.compile(r"^(?:name|units?) ?[:=] ?(\S+)$", re.I | re.M)
+_SAYS_ROWS = re.compile(
+    r"\brows?(?: ?[:=]| are| is| per) ?(?:an? )?([a-z]+)"
+    r"|\b([a-z]+) (?:x|×|by) (?:\d+ )?(?:site|user|ue|bs|ap)s?\b",
+    re.I,
+)
+_NOT_GAINS = re.compile(r"[xyz]m?|lat(itude)?|lo?ng?|longitude|(noise|dist|height|power|freq).*")
+
 
 class _Found(NamedTuple):
     numbers: Floats
@@ -64,14 +72,18 @@ def _from_matrix(matrix: Matrix, rows: str | None) -> _Found:
         return ", ".join(words)
 
     headings = [column.heading or "" for column in matrix.columns]
+    for n, heading in enumerate(headings):
+        if _NOT_GAINS.fullmatch(key_of(heading)) and max(map(len, headings)) > 1:
+            raise InputError(f"{place(None, n)}: by its heading holds no gains; remove it")
     corners = [column.heading or "" for column in matrix.labels]
     said = {{"sites": "users", "users": "sites", None: None}[_side(headings)]}
     for corner, column in zip(corners, matrix.labels, strict=True):
         said |= {_side(re.split(r"[\\/]", corner)[:1]), _side(column.texts)}
+    said |= {_side(["".join(words)]) for words in _SAYS_ROWS.findall(matrix.notes)}
     sides = [side for side in said if side]
     if sides[1:] and not rows:
         raise InputError("the labels disagree on whether rows are sites or users; give --gain-rows")
-    unit = _named_unit(*matrix.units, *headings, *corners)
+    unit = _named_unit(*matrix.units, *headings, *corners, *_SAYS_NAME.findall(matrix.notes))
     return _Found(matrix.numbers, place, matrix.skipped, min(sides, default=None), unit)
 
 
@@ -109,6 +121,9 @@ def _from_long_form(source: Text | Sheet, variable: str | None) -> _Found | None
             f"has the columns {', '.join(others)}; name the gains with --gain-variable"
         )
     [name] = named or others
+    for cells in (table.columns[key] for key in _LONG_FORM if isinstance(source, Sheet)):
+        for n in range(1, len(cells)):  # merged cells have their text in the first only
+            cells[n] = cells[n] if cells[n].text else cells[n - 1]
     (sites, site_of), (users, user_of) = (_numbered(table.columns[key]) for key in _LONG_FORM)
     require_small_network(len(sites), len(users))
     gain, lines = np.zeros((len(sites), len(users))), np.zeros((len(sites), len(users)), int)

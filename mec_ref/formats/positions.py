@@ -1,5 +1,6 @@
 """Tables of positions."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ _SPELLINGS = {
     "x": ("x m", "x metres", "x meters"),
     "y": ("y m", "y metres", "y meters"),
 }
+_OTHER_UNIT = re.compile(r"(?:\bunits? ?[:=]?|\bin|[(\[]) ?(?:km|kilomet\w+|feet|ft|miles)\b", re.I)
 _RANGES = {"latitude": 90.0, "longitude": 360.0, "x": 1e9, "y": 1e9}
 
 
@@ -41,6 +43,8 @@ def _invalid(name: str, number: float) -> str:
 def _from_table(path: PathLike, role: str, sheet: str | None) -> tuple[dict[str, Any], list[str]]:
     table = find_table(open_table(read_bytes(path), sheet, role), _SPELLINGS, [_GEOGRAPHIC, _PLANE])
     columns = table.numbers(_GEOGRAPHIC if set(_GEOGRAPHIC) <= set(table.columns) else _PLANE)
+    if "x" in columns and (unit := _OTHER_UNIT.search(table.notes)):
+        raise InputError(f"says {unit[0].strip()!r}, but x and y must be in metres")
     for name, numbers in columns.items():
         for cell, number in zip(table.columns[name], numbers, strict=True):
             if abs(number) > _RANGES[name]:

@@ -73,6 +73,10 @@ class ChangedProblem:
             tried.append(last)
             if last.doubt <= _TOL / 10:
                 break
+            # Where a user must offload everything, its power cone has no interior, and the
+            # backend may get lost. The same set as two second-order cones is more forgiving.
+            if last.doubt > _NO_POINT:
+                self._cones = self._frame.program.energy_cones(power_cones=False)
             near = (
                 last.choices
                 if last.choices is not None and last.doubt < math.inf
@@ -80,6 +84,9 @@ class ChangedProblem:
             )
         best = min(tried, key=lambda one: one.doubt)
         self._leave_in_variables(best)
+        if (violation := best.solution.violation or 0) > _NO_POINT:
+            reason = f"its point passes a limit by {violation:.2g}, relative; try another solver"
+            return replace(best.solution, reason=reason)
         return best.solution
 
     def _leave_in_variables(self, best: _Pass) -> None:

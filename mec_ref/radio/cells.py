@@ -2,12 +2,13 @@
 
 import functools
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, brief
+from ..errors import InputError, InputWarning, brief
 from ..inputs import values
 from ..instances.batch import Instances, batch_of
 from ..instances.fields import SERVER_KEYS
@@ -128,6 +129,9 @@ def instances_from_gains(
     """
     scenario = _or_default(scenario)
     whole = checked_network(gain_array(gain, 3), cell_of_user, pilot_group_of_cell)
+    if whole.gain.size and whole.gain.min() > 1:
+        doubt = "gain: all are above 1, and are taken as power ratios; are they in dB?"
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     draws, sites, users = whole.gain.shape
     homes = np.broadcast_to(whole.cell_of_user, (draws, users))
     noise, block = np.empty((2, draws, users)), max(_LINKS_PER_BLOCK // (sites * users), 1)

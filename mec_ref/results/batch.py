@@ -30,11 +30,15 @@ def _per_user(name: str) -> property:
     return property(lambda self: self.per_user(name), doc="An array (N, K).")
 
 
+def _result_among(result_at: Callable[[int], Result], rows: list[int], n: int) -> Result:
+    return result_at(rows[n])
+
+
 class Results(Sequence[Result]):
     """A sequence of `Result`, made on demand, and the same data as NumPy arrays.
 
     These hold NaN where an instance is infeasible or its solve failed. Those with an entry a user
-    are padded with NaN to the largest K.
+    are padded with NaN to the largest K. A mask or a list of indices gives `Results` again.
     """
 
     def __init__(
@@ -54,7 +58,14 @@ class Results(Sequence[Result]):
     def __getitem__(self, index: int) -> Result: ...
     @overload
     def __getitem__(self, index: slice) -> list[Result]: ...
-    def __getitem__(self, index: int | slice) -> Result | list[Result]:
+    @overload
+    def __getitem__(self, index: Sequence[int] | NDArray[Any]) -> "Results": ...
+    def __getitem__(self, index: Any) -> "Result | list[Result] | Results":
+        if not isinstance(index, int | slice) and np.ndim(index):
+            rows = np.arange(len(self))[index]
+            choices = self._choices.take(as_problems(self.instances).members(rows))
+            result_at = functools.partial(_result_among, self._result_at, rows.tolist())
+            return Results(self.instances[rows], self._summaries[rows], choices, result_at)
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
             return [self._result_at(n) for n in chosen]

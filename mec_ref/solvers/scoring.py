@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,14 +34,15 @@ class Scores(NamedTuple):
     excess: Floats
 
 
-def _checked_splits(given: ArrayLike, bits: Floats) -> Floats:
+def _checked_splits(given: ArrayLike, bits: Floats, is_infeasible: Any) -> Floats:
     """As (N, M, K), with 0 for padding."""
     try:
         is_decision = np.asarray(given).dtype == bool
     except ValueError:
         is_decision = False
     splits = np.asarray(given) if is_decision else as_floats("offloaded_bits", given)
-    count, users = bits.shape
+    bits = bits if len(bits) else np.empty((0, *splits.shape[-1:]))
+    count, users = len(bits), bits.shape[-1]
     if splits.ndim not in (2, 3) or (len(splits), splits.shape[-1]) != bits.shape:
         raise InputError(
             f"offloaded_bits: must have the shape ({count}, {users}) or ({count}, M, {users}), "
@@ -49,6 +50,7 @@ def _checked_splits(given: ArrayLike, bits: Floats) -> Floats:
         )
     tasks = bits if splits.ndim == 2 else bits[:, None]
     splits = np.where(np.isnan(tasks), 0, splits * tasks if is_decision else splits)
+    splits[is_infeasible] = np.nan_to_num(splits[is_infeasible])  # as in our own results
     for index in np.argwhere(np.isnan(splits))[:1]:
         raise InputError(f"offloaded_bits{index.tolist()}: must be a number, not NaN")
     return splits
@@ -90,7 +92,9 @@ def score(
     """
     require_known(scheme, names.JUDGED_SCHEMES, "scheme")
     problems = _without_splits(as_problems(as_instances(instances)))
-    given = _checked_splits(offloaded_bits, problems.padded(problems.users["bits"]))
+    best = solve_many(batch_of(problems), jobs=jobs, scheme=scheme)
+    is_infeasible = best.status == "infeasible"
+    given = _checked_splits(offloaded_bits, problems.padded(problems.users["bits"]), is_infeasible)
     jobs, (count, users) = checked_jobs(jobs), (len(given), given.shape[-1])
     each = given.shape[1] if given.ndim == 3 else 1
     splits, energy = given.reshape(count * each, users), np.empty(count * each)
@@ -100,9 +104,8 @@ def score(
         sent = splits[first:end][np.arange(users) < part.counts[:, None]]
         energy[first:end] = _energies(part, sent, scheme == "binary")
 
-    in_parts(work, users * np.arange(len(splits) + 1), jobs, unwatched)
-    best = solve_many(batch_of(problems), jobs=jobs, scheme=scheme)
-    optimum = np.where(best.status == "infeasible", math.inf, best.energy_j)
+    in_parts(work, max(users, 1) * np.arange(len(splits) + 1), jobs, unwatched)
+    optimum = np.where(is_infeasible, math.inf, best.energy_j)
     table, column = energy.reshape(count, each), optimum[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         excess = np.where((table == 0) & (column == 0), 0.0, np.maximum(table / column - 1, 0))

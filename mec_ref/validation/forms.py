@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, brief
-from ..formats.answers import KEYS
+from ..formats.answers import KEYS, PER_USER_KEYS
+from ..formats.tables.cells import counts_up
 from ..inputs import values
 from ..model.records import CHOICE, Floats
 
@@ -24,7 +25,7 @@ def as_vector(value: Any) -> Any:
     """pandas writes a column as an object whose keys are its index."""
     value = plain(value)
     is_indexed = isinstance(value, Mapping) and value and all(str(key).isdecimal() for key in value)
-    value = list(value.values()) if is_indexed else value
+    value = [value[key] for key in sorted(value, key=int)] if is_indexed else value
     return list(map(plain, value)) if isinstance(value, list | tuple) else value
 
 
@@ -40,7 +41,25 @@ def _from_records(records: list[Mapping[str, Any]]) -> dict[str, Any]:
     keys = dict.fromkeys(key for record in records for key in record)
     if len(records) == 1:
         return dict(records[0])
-    return {key: [record.get(key) for record in records] if key in KEYS else None for key in keys}
+    read = (*KEYS, "user")
+    return _by_user(
+        {key: [one.get(key) for one in records] if key in read else None for key in keys}
+    )
+
+
+def _by_user(named: dict[str, Any]) -> dict[str, Any]:
+    """Where ``user`` numbers the entries, from 0 or 1, it gives their order."""
+    users = as_vector(named.get("user"))
+    texts = [str(user).removesuffix(".0") for user in users] if isinstance(users, list) else []
+    if not all(map(str.isdecimal, texts)) or not counts_up(sorted(texts, key=int)):
+        return named
+    order = sorted(range(len(texts)), key=lambda n: int(texts[n]))
+    lists = {key: as_vector(named[key]) for key in PER_USER_KEYS if key in named}
+    return named | {
+        key: [entries[n] for n in order]
+        for key, entries in lists.items()
+        if isinstance(entries, list) and len(entries) == len(order)
+    }
 
 
 def _from_vector(entries: list[Any], bits: Floats) -> dict[str, Any]:
@@ -54,7 +73,7 @@ def as_named(given: object, bits: Floats) -> Mapping[str, Any]:
     data = plain(given)
     is_named = isinstance(data, Mapping)
     if is_named and (any(key in data for key in KEYS) or not hasattr(given, "_asdict")):
-        return dict(data)
+        return _by_user(dict(data))
     entries = as_vector(list(data.values()) if is_named else data)
     if isinstance(entries, int | float):
         entries = [entries]

@@ -80,6 +80,9 @@ def _each_answer(found: list[Any], cases: Sequence[Instance]) -> list[Any]:
 
 def replies_for(cases: Sequence[Instance], found: list[Any]) -> list[Reply]:
     """By name if every answer has that of a case, and else by order."""
+    are_columns = isinstance(found[0], Mapping) and str(found[0].get("format")) == COLUMNS
+    if len(cases) == 1 and not are_columns:
+        return [Reply(found if found[1:] else found[0])]
     answers = _each_answer(found, cases)
     names, known = list(map(_name_in, answers)), {case.name for case in cases}
     if len(known) == len(cases) and known & set(names):

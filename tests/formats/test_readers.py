@@ -66,7 +66,7 @@ def test_tables_as_people_save_them(write, text):
         ("lat,longitdue\n1,2\n", "is 'longitdue' meant as longitude"),
         ("lat,lon\n144.9,-37.8\n", "is no valid latitude"),
         ("x,y\n", "no rows"),
-        ("name,x,y\nA,1,2\nTotal,1,2\n", "line 3: is a total"),
+        ("name,x,y\nA,1,2\nTotal,1,2\n", "line 3: 'Total' is a summary"),
         (b"PK\x03\x04", "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0", "save the sheet as .xlsx or CSV"),
     ],

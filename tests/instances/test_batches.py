@@ -211,3 +211,14 @@ def test_users_may_be_one_record_of_vectors():
     data = cell().to_dict()
     vectors = {key: getattr(cell().users, key)[:, None] for key in data["users"][0]}
     assert Instance.from_dict(data | {"users": vectors}) == cell()
+
+
+def test_results_are_masked_and_scored_as_they_are():
+    batch = Instances([cell()]).replace(deadline_s=[0.02, 0.001, 0.03])
+    results = solve_many(batch)
+    solved = results[results.status == "optimal"]
+    assert np.array_equal(solved.offloaded_bits, results.offloaded_bits[[0, 2]])
+    assert solved[1].instance == solved.instances[1] == batch[2]
+    excess = score(batch, results.offloaded_bits).excess
+    assert excess == pytest.approx([0, np.nan, 0], abs=1e-8, nan_ok=True)
+    assert score(batch[:0], np.zeros((0, 4))).excess.shape == (0,)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import case, cases, cell, marked, needs_moreau
 
-from mec_ref import InputError, check, cvxpy_model, solve
+from mec_ref import InputError, Scenario, check, cvxpy_model, draw_instances, solve
 from mec_ref.instances.single import with_server, with_users
 
 
@@ -174,3 +174,11 @@ def test_what_is_not_convex_is_named():
 def test_an_infeasible_instance_is_proven_so():
     found = cvxpy_model(cell(deadline_s=1e-3)).solve()
     assert (found.status, found.proven, found.allocation) == ("infeasible", True, None)
+
+
+@pytest.mark.parametrize("users", [8, 30])
+def test_everything_is_offloaded(users):
+    for instance in draw_instances(Scenario(bits=1e4, users_per_cell=users), 6):
+        model, bits = cvxpy_model(instance), instance.users.bits
+        best = solve(replace(instance, offloaded_bits=bits)).energy_j
+        assert model.solve([model.offloaded_bits == bits]).energy_j == pytest.approx(best, rel=1e-5)

@@ -18,7 +18,8 @@ _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 # How programs and people write that there is no value, or that computing it failed.
 _HOLE = re.compile(
     r"[\W_]*|[+-]?nan|\W?(?:n[/.]? ?[ad]\.?|nat|null|none|nil|missing|undefined|unknown|error|err"
-    r"|fail(?:ed)?|invalid|x+|true|false|tbd)\W?|#[^\W\d][\w/¡!?. ]*|#[¡¿].*|err:\d+|-?1\.#\w+",
+    r"|fail(?:ed)?|invalid|x+|true|false|tbd)\W?|#[^\W\d][\w/¡!?. ]*|#[¡¿].*|err:\d+|-?1\.#\w+"
+    r"|=[A-Z(].*",
     re.I,
 )
 # A number with something around it, such as np.float64(1e-08), [0.5, <1e-9 or -80 dB.
@@ -52,6 +53,16 @@ def is_hole(text: str) -> bool:
 
 def is_spoilt(text: str) -> bool:
     return not is_number(text) and any(form.fullmatch(text) for form in (_SPOILT_NUMBER, _COMPLEX))
+
+
+def hides_value(text: str) -> bool:
+    """As "A: -60" and "3e-8 north" do."""
+    first, *others = text.split() or [""]
+    after_mark = re.split(r"(?<!\d)[:=]|[:=](?!\d\d\b)", text)[1:]  # not in a time of day
+    is_measured = bool(others) and not first.isdecimal() and re.search(r"[-e.]\d", first)
+    return bool(is_measured and is_number(first)) or any(
+        is_number(x.strip()) for x in after_mark[-1:]
+    )
 
 
 def is_label(text: str) -> bool:

@@ -51,7 +51,7 @@ def _prepared(line: str, delimiter: str) -> str:
         )
     if delimiter == "|" and len(inner := line.strip()) > 1 and inner[0] == inner[-1] == "|":
         return inner[1:-1]
-    return line
+    return re.sub(rf'(?<=\d) +[#%] [^"{re.escape(delimiter)}]*$', "", line)
 
 
 def _split(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
@@ -135,9 +135,12 @@ class Sheet:
         with parsing(".xlsx"), warnings.catch_warnings(action="ignore"):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 require_small(sum(member.file_size for member in archive.infolist()))
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book, formulas = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=is_data)
+                for is_data in (True, False)
+            )
             sheets = {sheet.title: sheet for sheet in book.worksheets}
-            for sheet in sheets.values():
+            for sheet in (*book.worksheets, *formulas.worksheets):
                 sheet.reset_dimensions()  # some writers state them wrongly
             used = [
                 key
@@ -150,10 +153,11 @@ class Sheet:
                 raise InputError(f"has the sheets {held}; name the one to read, as --help tells")
             self._rows: list[Row] = []
             size = 0
-            for number, row in enumerate(sheets[(named or used)[0]].values, 1):
+            both = (one[(named or used)[0]].values for one in (book, formulas))
+            for number, (row, typed) in enumerate(zip(*both, strict=True), 1):
                 if (size := size + len(row) + 1) > _MOST_CELLS:
                     raise InputError(f"has more than the limit of {_MOST_CELLS:,} cells; split it")
-                self._rows.append(Row(number, [_cell_text(value) for value in row] or [""]))
+                self._rows.append(Row(number, list(map(_cell_text, row, typed)) or [""]))
 
     def split(self, delimiter: str) -> Grid:
         return Grid(delimiter, self._rows, [])
@@ -162,14 +166,20 @@ class Sheet:
         return [WORKBOOK]
 
 
-def _cell_text(value: object) -> str:
-    return "" if value is None else str(value).strip()
+def _cell_text(value: object, typed: object) -> str:
+    """A formula that was never calculated has no value, but is not an empty cell."""
+    shown = typed if value is None else value
+    return "" if shown is None else str(shown).strip()
 
 
 def open_table(content: bytes, sheet: str | None = None, likely_sheet: str = "") -> Text | Sheet:
     if content.startswith(b"PK\x03\x04"):
         return Sheet(content, sheet, likely_sheet)
     return Text(decode(content))
+
+
+def words_of(*groups: list[Row]) -> str:
+    return "\n".join(" ".join(row.cells).strip() for rows in groups for row in rows)
 
 
 def lines_text(what: str, rows: list[Row]) -> list[str]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ...errors import InputError, brief, likely_name
 from .cells import Cell, counts_up, is_label, is_number, key_of, parse_numbers
-from .grid import Grid, Row, Sheet, Text, lines_text
+from .grid import Grid, Row, Sheet, Text, lines_text, words_of
 
 _HEADER_SEARCH_ROWS = 100
-TOTALS = ("total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median")
+TOTALS = ("total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "all")
 
 
 class Table(NamedTuple):
@@ -17,6 +17,7 @@ class Table(NamedTuple):
     columns: dict[str, list[Cell]]
     delimiter: str
     skipped: list[str]
+    notes: str  # the words of titles and comments
 
     def numbers(self, names: Sequence[str]) -> dict[str, list[float]]:
         cells = [cell for name in names for cell in self.columns[name]]
@@ -29,10 +30,10 @@ def _headers(grid: Grid) -> list[Row]:
     rows = [row for row in grid.rows if any(row.cells)][:_HEADER_SEARCH_ROWS]
     data_at = next((row.line for row in rows if any(map(is_number, row.cells))), 0)
     comments = [row for row in grid.comments if row.line < data_at and row.cells][::-1]
-    for row in comments:  # "columns: x y z"
+    for n, row in enumerate(comments):  # "columns: x y z"
         if ":" in row.cells[0]:
             rest = row.cells[0].rpartition(":")[2].strip()
-            row.cells[:1] = [rest] * bool(rest)
+            comments[n] = row._replace(cells=[rest] * bool(rest) + row.cells[1:])
     # Split at spaces, a title that names the columns could pass for the header.
     marks = ",;" * (grid.delimiter == " ")
     return [row for row in rows + comments if not any(mark in "".join(row.cells) for mark in marks)]
@@ -124,14 +125,14 @@ def _table(grid: Grid, header: Row, found: list[str | None]) -> Table:
     if not rows:
         raise InputError(f"line {header.line}: the header has no rows under it")
     for row in rows:
-        if (label := key_of(row.cells[0])) in TOTALS:
-            raise InputError(f"line {row.line}: is a {label}, not data; remove it")
+        if key_of(row.cells[0]) in TOTALS:
+            raise InputError(f"line {row.line}: {row.cells[0]!r} is a summary, not data; remove it")
     skipped = lines_text("a title", above) + lines_text("a footer", footer)
     skipped += lines_text("comments", [row for row in grid.comments if row.line != header.line])
     if _has_row_names(rows, len(found), grid.delimiter):
         rows, skipped = [row._replace(cells=row.cells[1:]) for row in rows], [*skipped, "row names"]
     # Spaces leave no trace of an empty cell, and a comment may hold other words than headings.
-    is_exact = grid.delimiter == " " or header in grid.comments
+    is_exact = grid.delimiter == " " or header.line in (row.line for row in grid.comments)
     for row in rows:
         if any(row.cells[len(found) :]) or (is_exact and len(row.cells) < len(found)):
             raise InputError(
@@ -143,4 +144,4 @@ def _table(grid: Grid, header: Row, found: list[str | None]) -> Table:
             raise InputError(f"line {header.line}: the column {name} is repeated")
         texts = ((row.line, row.cells[n] if n < len(row.cells) else "") for row in rows)
         columns[name or heading] = [Cell(line, heading, text) for line, text in texts]
-    return Table(columns, grid.delimiter, skipped)
+    return Table(columns, grid.delimiter, skipped, words_of(above, grid.comments))

@@ -1,5 +1,6 @@
 """Which rows around a block of numbers are its titles, headings, units and footers."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -90,13 +91,27 @@ def _is_units(row: Row, earlier: list[Row]) -> bool:
     return is_in_place and all(map(_UNIT.fullmatch, row.cells))
 
 
+def _with_one_corner(rows: list[Row]) -> list[Row]:
+    """pandas writes a pivot's "user,1,2" above a row with only "site"."""
+    for n, (row, below) in enumerate(itertools.pairwise(rows[:5])):
+        names = trimmed(below.cells)
+        if (
+            len(names) == 1
+            and row.cells[1:]
+            and row.cells[0]
+            and all(map(heads_labels, (row.cells[0], *names)))
+        ):
+            return [*rows[:n], row._replace(cells=names + row.cells[1:]), *rows[n + 2 :]]
+    return list(rows)
+
+
 def layout_of(grid: Grid) -> Layout:
-    rows, delimiter = list(grid.rows), grid.delimiter
+    rows, delimiter = _with_one_corner(grid.rows), grid.delimiter
     units: list[str] = []
-    for n, row in enumerate(grid.rows):
+    for n, row in enumerate(given := list(rows)):
         if any(map(is_number, row.cells)):
             break
-        if any(row.cells) and _is_units(row, grid.rows[:n]):
+        if any(row.cells) and _is_units(row, given[:n]):
             units += filter(None, row.cells)
             rows.remove(row)
     data = [n for n, row in enumerate(rows) if any(row.cells) and not _is_prose(row, delimiter)]

@@ -3,6 +3,7 @@
 A row or a column is dropped only on evidence that it holds no data. All others must be numbers.
 """
 
+import itertools
 import re
 import warnings
 from typing import NamedTuple
@@ -11,8 +12,8 @@ import numpy as np
 
 from ...errors import InputError, InputWarning
 from ...model.records import Floats
-from .cells import Cell, counts_up, is_hole, is_label, key_of, parse_numbers
-from .grid import WORKBOOK, Grid, Row, lines_text
+from .cells import Cell, counts_up, hides_value, is_hole, is_label, key_of, parse_numbers
+from .grid import WORKBOOK, Grid, Row, lines_text, words_of
 from .headed import TOTALS
 from .layout import Layout, are_ids, are_names, heads_labels, layout_of, stem, trimmed
 
@@ -32,6 +33,7 @@ class Matrix(NamedTuple):
     labels: list[Column]
     units: list[str]
     skipped: list[str]
+    notes: str  # the words of titles and comments
 
 
 def _warn_of_empty(place: str) -> None:
@@ -63,7 +65,7 @@ def _holds_labels(column: Column, others: list[Column]) -> bool:
     ):
         return False  # it is one of a series, such as u0, u1
     if are_names(texts):
-        return True
+        return not any(map(hides_value, texts))
     values = [text for other in others for text in other.texts[:200]]
     is_first = column.number < others[0].number
     if heading == "":
@@ -115,7 +117,22 @@ def _refuse_totals(rows: list[Row], labels: list[str], columns: list[Column]) ->
     names |= {f"column {column.number}": column.heading or "" for column in columns}
     for place, name in names.items():
         if key_of(name) in TOTALS:
-            raise InputError(f"{place}: is a {key_of(name)}, not data; remove it")
+            raise InputError(f"{place}: {name!r} is a summary, not data; remove it")
+
+
+def _refuse_links(columns: list[Column]) -> None:
+    """Two columns of names that come in every combination once are no part of a matrix."""
+    for one, other in itertools.pairwise(columns[:-1][:3]):
+        sizes, pairs = (
+            (len(set(one.texts)), len(set(other.texts))),
+            set(zip(one.texts, other.texts, strict=True)),
+        )
+        are_keys = all(text.isdecimal() or is_label(text) for text in one.texts + other.texts)
+        if are_keys and min(sizes) > 1 and sizes[0] * sizes[1] == len(pairs) == len(one.texts):
+            raise InputError(
+                f"columns {one.number} and {other.number}: look like a row for each link; "
+                "give the table the headings site, user and gain"
+            )
 
 
 def read_matrix(grid: Grid) -> Matrix:
@@ -135,6 +152,7 @@ def read_matrix(grid: Grid) -> Matrix:
         and all(row.cells[len(every) :] for row in rows)
     ):
         _warn_of_empty(f"column {len(every) + 1}")
+    _refuse_links(every)
     columns, labels = _without_labels(every)
     names = labels[0].texts if labels else []
     _refuse_lost_rows(layout, names, delimiter)
@@ -151,4 +169,7 @@ def read_matrix(grid: Grid) -> Matrix:
         *lines_text("a footer", layout.footers),
         *lines_text("comments", grid.comments),
     ]
-    return Matrix(numbers, [row.line for row in rows], columns, labels, layout.units, skipped)
+    notes = words_of(layout.titles, grid.comments)
+    return Matrix(
+        numbers, [row.line for row in rows], columns, labels, layout.units, skipped, notes
+    )
