@@ -44,6 +44,7 @@ REFUSED = {
     "'3e-8 north' is not a number": "1e-6,3e-8 north\n2e-8,5e-6 south",
     "'=A1.2' is not a number": with_a_formula(),
     "a row for each link": LINKS.set_axis(["tx", "rx", "g"], axis=1).to_csv(),
+    "whole numbers among ratios": "101,102\n1e-6,2e-7",
     "none of gains": LINKS[["site", "user"]].to_csv(index=False),
     "'All' is a summary": LINKS.pivot_table("gain", "site", "user", margins=True).to_csv(),
     "noise_dbm.*no gains": "site,u1,u2,noise_dbm\nA,-60,-75,-100",
