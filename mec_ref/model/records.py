@@ -1,5 +1,6 @@
 """The one representation of instances, allocations and prices: named columns of floats."""
 
+import functools
 import math
 from typing import Any, NamedTuple, TypeAlias
 
@@ -117,9 +118,14 @@ def offsets_of(counts: Integers) -> Integers:
     return np.concatenate(([0], counts.cumsum()), dtype=np.int64)
 
 
+@functools.lru_cache(maxsize=64)
+def _lone_offsets(users: int) -> Integers:
+    return np.array((0, users))
+
+
 def as_batch(problem: Problem) -> Problems:
     """A batch of one, on the same memory."""
-    return Problems(problem.cell[None], np.array((0, len(problem.users))), problem.users)
+    return Problems(problem.cell[None], _lone_offsets(len(problem.users)), problem.users)
 
 
 class Dual(NamedTuple):

@@ -1,5 +1,6 @@
 """What a caller asks of a solve, checked."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -56,6 +57,7 @@ def checked_options(
     return np.array(shares), limit_s
 
 
+@functools.lru_cache(maxsize=64)
 def require_within_reach(request: Request, users: int) -> None:
     method, outer, _, scheme = request
     spec = names.method_named(method)

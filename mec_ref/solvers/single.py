@@ -52,8 +52,8 @@ def solve(
     """
     require_instance(instance)
     request = checked_request(method, outer, tol, scheme).on(instance.offloaded_bits is not None)
-    require_within_reach(request, len(instance.users))
-    first, limit_s = checked_options(len(instance.users), cut, start, time_limit_s)
+    require_within_reach(request, count := len(instance.users))
+    first, limit_s = checked_options(count, cut, start, time_limit_s)
     if scheme == "fixed-frequency":
         instance = with_fixed_frequencies(Instances([instance]))[0]
 
