@@ -125,7 +125,7 @@ def test_curved_objectives_do_not_depend_on_the_users_unit(goal):
             lambda i, x: with_server(i, f_max_hz=i.server.f_max_hz + x * 1e9),
         ),
         (
-            "busy-server-2-P2",
+            "busy-server-0-P2",
             "server_freq_floor",
             lambda i, x: with_server(i, f_min_hz=i.server.f_min_hz - x * 1e9),
         ),
@@ -147,7 +147,7 @@ def test_multipliers_are_slopes_in_si_units(name, limit, changed):
     less, more = (solve(changed(case(name), x), tol=1e-11).energy_j for x in (-1e-5, 1e-5))
     unit = 1 if "power" in limit else 1e9
     price = np.sum(cvxpy_model(case(name)).solve().multipliers[limit])
-    assert unit * price == pytest.approx((less - more) / 2e-5, rel=1e-2, abs=1e-12)
+    assert unit * price == pytest.approx((less - more) / 2e-5, rel=1e-2, abs=0)
 
 
 def test_a_users_multiplier_is_in_si_units():
