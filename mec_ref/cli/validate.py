@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..files import require_writable, write_file
-from ..formats.instances import write_suite
+from ..formats.instances import write_instances
 from ..formats.json_text import json_lines, json_page
 from ..runners.command import join_command
 from ..runners.opening import Solver, open_runner
@@ -59,7 +59,7 @@ def run(arguments: Namespace) -> int:
     require_outputs([*outputs, arguments.export], [arguments.suite, *solver.sources()])
     cases = load_suite(arguments.suite, arguments.problem, not arguments.no_power_limits, scheme)
     if arguments.export:
-        write_suite(arguments.export, cases)
+        write_instances(arguments.export, cases, cases=True)
         say(f"wrote {len(cases)} to {arguments.export}")
         if not solver.name:
             return 0

@@ -105,25 +105,19 @@ def as_struct(instance: Instance) -> dict[str, Any]:
     return instance.to_dict() | {"name": instance.name, "users": users, "offloaded_bits": split}
 
 
-def write_suite(path: PathLike, cases: list[Instance]) -> None:
-    """A .mat file also gets ``cases``, in the form that a MATLAB solver is called with."""
-    if suffix_of(path) != ".mat":
-        return write_instances(path, cases)
-    structs = {"instances": [c.to_dict() for c in cases], "cases": list(map(as_struct, cases))}
-    arrays = columns.instance_arrays(Instances(cases))
-    return columns.write_arrays(path, itertools.chain(arrays, structs.items()))
-
-
 def write_instances(
-    path: PathLike, instances: Iterable[Instance], only_columns: bool = False
+    path: PathLike, instances: Iterable[Instance], only_columns: bool = False, cases: bool = False
 ) -> None:
-    """A .mat file has the struct array ``instances`` beside the columns, unless told otherwise."""
+    """A .mat file has the struct array ``instances`` beside the columns, unless told otherwise.
+
+    With ``cases`` it has them once more, in the form that a MATLAB solver is called with.
+    """
     if suffix_of(path) not in columns.SUFFIXES:
         write_pieces(path, (json_lines([instance.to_dict()]) for instance in instances))
         return
-    arrays = columns.instance_arrays(batch := as_instances(instances))
+    batch, structs = as_instances(instances), {}
     if suffix_of(path) == ".mat" and not only_columns:
-        arrays = itertools.chain(
-            arrays, [("instances", [instance.to_dict() for instance in batch])]
-        )
-    columns.write_arrays(path, arrays)
+        structs["instances"] = [instance.to_dict() for instance in batch]
+        if cases:
+            structs["cases"] = list(map(as_struct, batch))
+    columns.write_arrays(path, itertools.chain(columns.instance_arrays(batch), structs.items()))

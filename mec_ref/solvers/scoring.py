@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +34,7 @@ class Scores(NamedTuple):
     excess: Floats
 
 
-def _checked_splits(given: ArrayLike, bits: Floats, is_infeasible: Any) -> Floats:
+def _checked_splits(given: ArrayLike, bits: Floats) -> Floats:
     """As (N, M, K), with 0 for padding."""
     try:
         is_decision = np.asarray(given).dtype == bool
@@ -49,11 +49,7 @@ def _checked_splits(given: ArrayLike, bits: Floats, is_infeasible: Any) -> Float
             f"not {splits.shape}"
         )
     tasks = bits if splits.ndim == 2 else bits[:, None]
-    splits = np.where(np.isnan(tasks), 0, splits * tasks if is_decision else splits)
-    splits[is_infeasible] = np.nan_to_num(splits[is_infeasible])  # as in our own results
-    for index in np.argwhere(np.isnan(splits))[:1]:
-        raise InputError(f"offloaded_bits{index.tolist()}: must be a number, not NaN")
-    return splits
+    return np.where(np.isnan(tasks), 0, splits * tasks if is_decision else splits)
 
 
 def _without_splits(problems: Problems) -> Problems:
@@ -92,9 +88,12 @@ def score(
     """
     require_known(scheme, names.JUDGED_SCHEMES, "scheme")
     problems = _without_splits(as_problems(as_instances(instances)))
+    given = _checked_splits(offloaded_bits, problems.padded(problems.users["bits"]))
     best = solve_many(batch_of(problems), jobs=jobs, scheme=scheme)
     is_infeasible = best.status == "infeasible"
-    given = _checked_splits(offloaded_bits, problems.padded(problems.users["bits"]), is_infeasible)
+    given[is_infeasible] = np.nan_to_num(given[is_infeasible])  # our own results have NaN there
+    for index in np.argwhere(np.isnan(given))[:1]:
+        raise InputError(f"offloaded_bits{index.tolist()}: must be a number, not NaN")
     jobs, (count, users) = checked_jobs(jobs), (len(given), given.shape[-1])
     each = given.shape[1] if given.ndim == 3 else 1
     splits, energy = given.reshape(count * each, users), np.empty(count * each)

@@ -24,8 +24,10 @@ def _wants_a_split(failures: Sequence[Outcome], bench: Bench | None) -> bool:
         return False
     if all(o.verdict.reason.startswith("missing offloaded_bits") for o in mute):
         return True
-    for outcome in mute[:5] if bench else ():
-        if bench and (best := solve(outcome.instance).allocation):
+    if bench is None:
+        return False
+    for outcome in mute[:5]:
+        if best := solve(outcome.instance).allocation:
             split = (
                 0.95 * best.offloaded_bits + 0.05 * as_problem(outcome.instance).users["bits"]
             ).tolist()
