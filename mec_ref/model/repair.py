@@ -60,13 +60,14 @@ def repair(cell: Record, users: Records, choices: Records, wanted: Phases) -> No
     """Complete ``choices``, whose split and uplink times are given, for a feasible instance.
 
     This is the one repair that all solvers share. It moves their point about as far as the point
-    is infeasible, and gives each CPU the slowest frequency that is in time.
+    is infeasible, and gives each CPU the slowest frequency that is in time. All idle time goes
+    to the downlink, which settles its power even where its energy is too small to show in the sum.
     """
     for i in range(len(users)):
         low, high = split_range(cell, users[i])
         choices[i].offloaded_bits = clip(choices[i].offloaded_bits, low, high) + 0.0  # not −0
     t1, t2, t3 = _fitted(cell, users, choices, wanted)
-    t3 = max(t3, cell.deadline_s - t1 - t2)
+    uploading = serving = 0.0
     for i in range(len(users)):
         user, choice = users[i], choices[i]
         bits = choice.offloaded_bits
@@ -78,11 +79,15 @@ def repair(cell: Record, users: Records, choices: Records, wanted: Phases) -> No
             shortest = bits * top_upload_time(cell, user)
             upload = clip(max(choice.uplink_time_s, idle), shortest, longest)
         choice.uplink_time_s = upload
-        choice.downlink_time_s = t3 if bits * cell.rho_down > 0 else 0.0
         choice.local_freq_hz = clip(
             cycles / (cell.deadline_s - upload), user.f_min_hz, user.f_max_hz
         )
         choice.server_freq_hz = clip(cell.cycles_per_bit * bits / t2, cell.f_min_hz, cell.f_max_hz)
+        uploading = max(uploading, upload)
+        serving = max(serving, run_time(cell.cycles_per_bit * bits, choice.server_freq_hz))
+    t3 = max(t3, cell.deadline_s - uploading - serving)
+    for i in range(len(users)):
+        choices[i].downlink_time_s = t3 if choices[i].offloaded_bits * cell.rho_down > 0 else 0.0
 
 
 @compiled
