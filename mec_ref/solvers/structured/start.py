@@ -4,7 +4,7 @@ import math
 
 from ...jit import compiled
 from ...model.bound import keep_cost, send_cost
-from ...model.curves import time_value
+from ...model.curves import clip, time_value
 from ...model.feasibility import fastest_finish, split_range, top_upload_time
 from ...model.records import ROUNDING, Record, Records
 from .core import clear_step
@@ -71,6 +71,20 @@ def select_offloaders(
 
 
 @compiled
+def _even_split(cell: Record, user: Record) -> float:
+    """The s at which one more local bit costs ten times the least that an offloaded bit can.
+
+    Where the radio is nearly free, the optimum offloads nearly all. From a start far below that,
+    the first step would take almost all time from the downlink, and many more would give it back.
+    """
+    w, weight = cell.server_weight, (1 - cell.server_weight) * user.kappa
+    radio = (1 - w) * cell.rho_up * user.uplink_noise_w + w * cell.rho_down * user.downlink_noise_w
+    send = radio + w * cell.kappa * cell.cycles_per_bit * cell.f_min_hz**2
+    frequency = math.sqrt(10 * send / (3 * weight * user.cycles_per_bit))
+    return float(user.bits - frequency * cell.deadline_s / user.cycles_per_bit)
+
+
+@compiled
 def _start_variables(cell: Record, users: Records, core: Record, offloaders: Records) -> None:
     """The fractions here and in ``start`` affect only the number of steps."""
     deadline, user_weight = cell.deadline_s, 1 - cell.server_weight
@@ -85,7 +99,7 @@ def _start_variables(cell: Record, users: Records, core: Record, offloaders: Rec
         low, _ = split_range(cell, user)
         # No more than can be uploaded in time, nor than would need an extravagant rate.
         room = min(user.most_bits - low, deadline / o.upload_time - low, modest_bits)
-        o.s = low + 0.3 * room
+        o.s = clip(_even_split(cell, user), low + 0.3 * room, low + 0.9 * room)
         least_upload = max(least_upload, o.s * o.upload_time)
     spare = core.horizon - least_upload
     core.t1, core.t2, core.t3 = least_upload + 0.2 * spare, 0.3 * spare, 0.5 * spare
