@@ -14,6 +14,9 @@ from .state import BUDGET, CLOCK, SHARED_ROWS, T1, T2, T3, TRANSMIT, USER_ROWS
 _LEAST_GAP = 1e-12
 # A radio's rate rises freely by this many nats a step. Beyond, its power rises linearly.
 _FREE_NATS = 0.75
+# A step stops before the rate that its work and duration imply has risen by this many nats,
+# or has doubled if that is more.
+_MOST_NATS = 4.0
 
 
 @compiled
@@ -98,6 +101,27 @@ def _direction(
 
 
 @compiled
+def _haste(work: float, d_work: float, duration: float, d_duration: float) -> float:
+    """The rise of a radio's rate in a full step, as a multiple of what is allowed."""
+    rate = work / duration
+    rise = max(_MOST_NATS, rate)
+    return (d_work - (rate + rise) * d_duration) / (rise * duration)
+
+
+@compiled
+def _greatest_haste(cell: Record, core: Record, offloaders: Records) -> float:
+    """A radio that is nearly free looks free at any speed, and a step would take all its time."""
+    haste = 0.0
+    for k in range(core.count):
+        o = offloaders[k]
+        haste = max(haste, _haste(cell.rho_up * o.s, cell.rho_up * o.ds, o.t, o.dt))
+        haste = max(
+            haste, _haste(cell.rho_down * o.s, cell.rho_down * o.ds, core.t3, core.step[T3])
+        )
+    return haste
+
+
+@compiled
 def find_step(
     cell: Record,
     users: Records,
@@ -131,5 +155,6 @@ def find_step(
             aim_at(rows[row + j], target, trust)
         reduce(cell, users[o.index], core, o, rows, row)
     primal_fall, dual_fall, _, _, _ = _direction(cell, users, core, offloaders, rows)
+    primal_fall = max(primal_fall, _greatest_haste(cell, core, offloaders))
     inside = 1 - max(min(0.005, total / core.energy), 3e-5, caution)
     return min(inside / primal_fall, 1.0), min(inside / dual_fall, 1.0)
