@@ -2,45 +2,108 @@
 
 import math
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
-from .bound import deadline_price
+import numpy as np
+
+from ..jit import compiled
+from .bound import deadline_price, keep_cost, send_cost
 from .curves import time_value
 from .energy import assess
-from .records import Problem, Records
+from .records import Floats, Integers, Problems, Record, Records, record_type
+
+Shared = TypeVar("Shared")
+PerUser = TypeVar("PerUser")
+_SHARED = record_type("deadline_j_per_ms server_budget_j_per_ghz server_power_j_per_w")
+_PER_USER = record_type("user_freq_j_per_ghz user_power_j_per_w")
 
 
 @dataclass(frozen=True)
-class Savings:
+class Savings(Generic[Shared, PerUser]):
     """Weighted joules saved, to first order, by one more unit of a limit."""
 
-    deadline_j_per_ms: float
-    server_budget_j_per_ghz: float
-    server_power_j_per_w: float
-    user_freq_j_per_ghz: tuple[float, ...]
-    user_power_j_per_w: tuple[float, ...]
+    deadline_j_per_ms: Shared
+    server_budget_j_per_ghz: Shared
+    server_power_j_per_w: Shared
+    user_freq_j_per_ghz: PerUser
+    user_power_j_per_w: PerUser
 
 
-def savings(problem: Problem, choices: Records, prices: Records, lam: float, psi: float) -> Savings:
-    """The derivatives of the Lagrangian in each limit (the envelope theorem)."""
-    cell, users = problem
-    user_weight = 1 - cell["server_weight"]
-    per_hertz, per_watt = [], []
-    for user, price, bits in zip(users, prices, choices["offloaded_bits"], strict=True):
-        f, x, noise = user["f_max_hz"], user["top_nats"], user["uplink_noise_w"]
-        cycle_slope = price["xi"] / f**2 - 2 * user_weight * user["kappa"] * f
-        per_hertz.append(float(user["cycles_per_bit"] * (user["bits"] - bits) * cycle_slope))
-        if x == math.inf:
-            per_watt.append(0.0)
-            continue
-        surplus = price["beta"] + price["xi"] - user_weight * noise * time_value(x, math.expm1(x))
-        per_watt.append(
-            float(cell["rho_up"] * bits * surplus / x**2 / (noise + user["max_power_w"]))
-        )
-    phases = assess(cell, users, choices).phases
-    return Savings(
-        deadline_j_per_ms=1e-3 * deadline_price(cell, prices, lam, psi),
-        server_budget_j_per_ghz=1e9 * lam * phases.server,
-        server_power_j_per_w=psi * phases.downlink,
-        user_freq_j_per_ghz=tuple(1e9 * max(0.0, slope) for slope in per_hertz),
-        user_power_j_per_w=tuple(max(0.0, slope) for slope in per_watt),
+@compiled
+def _saved_per_hertz(cell: Record, user: Record, price: Record, sent_bits: float) -> float:
+    f = user.f_max_hz
+    per_cycle = price.xi / f**2 - 2 * (1 - cell.server_weight) * user.kappa * f
+    return max(0.0, float(user.cycles_per_bit * (user.bits - sent_bits) * per_cycle))
+
+
+@compiled
+def _saved_per_watt(cell: Record, user: Record, price: Record, sent_bits: float) -> float:
+    x, noise = user.top_nats, user.uplink_noise_w
+    if x == math.inf:
+        return 0.0
+    surplus = (
+        price.beta + price.xi - (1 - cell.server_weight) * noise * time_value(x, math.expm1(x))
     )
+    return max(0.0, float(cell.rho_up * sent_bits * surplus / x**2 / (noise + user.max_power_w)))
+
+
+@compiled
+def _fill_savings(
+    cells: Records,
+    offsets: Integers,
+    users: Records,
+    choices: Records,
+    prices: Records,
+    lam: Floats,
+    psi: Floats,
+    shared: Records,
+    per_user: Records,
+) -> None:
+    for n in range(len(cells)):
+        cell, own = cells[n], slice(offsets[n], offsets[n + 1])
+        phases = assess(cell, users[own], choices[own]).phases
+        shared[n].deadline_j_per_ms = 1e-3 * deadline_price(cell, prices[own], lam[n], psi[n])
+        shared[n].server_budget_j_per_ghz = 1e9 * lam[n] * phases.server
+        shared[n].server_power_j_per_w = psi[n] * phases.downlink
+        for i in range(offsets[n], offsets[n + 1]):
+            user, price, bits = users[i], prices[i], choices[i].offloaded_bits
+            per_user[i].user_freq_j_per_ghz = 1e9 * _saved_per_hertz(cell, user, price, bits)
+            per_user[i].user_power_j_per_w = _saved_per_watt(cell, user, price, bits)
+
+
+def savings(
+    problems: Problems, choices: Records, prices: Records, lam: Floats, psi: Floats
+) -> tuple[Records, Records]:
+    """The derivatives of the Lagrangian in each limit (the envelope theorem).
+
+    They come as the fields of `Savings`: a record for each instance, and one for each user.
+    """
+    shared, per_user = np.empty(len(problems.cells), _SHARED), np.empty(len(choices), _PER_USER)
+    _fill_savings(*problems, choices, prices, lam.copy(), psi.copy(), shared, per_user)
+    return shared, per_user
+
+
+@compiled
+def _fill_slopes(
+    cells: Records,
+    offsets: Integers,
+    users: Records,
+    prices: Records,
+    lam: Floats,
+    psi: Floats,
+    slopes: Floats,
+) -> None:
+    for n in range(len(cells)):
+        for i in range(offsets[n], offsets[n + 1]):
+            send = send_cost(cells[n], users[i], prices[i], lam[n], psi[n])
+            slopes[i] = send - keep_cost(cells[n], users[i], prices[i].xi)
+
+
+def split_slopes(problems: Problems, prices: Records, lam: Floats, psi: Floats) -> Floats:
+    """send − keep for each user: the slope of the lower bound in s, in joules a bit.
+
+    The bound is linear in s and lies under P2's optimum at every s. At P2's best prices it touches
+    that optimum, so this is a subgradient of it.
+    """
+    _fill_slopes(*problems, prices, lam.copy(), psi.copy(), slopes := np.empty(len(prices)))
+    return slopes

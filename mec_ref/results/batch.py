@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,28 @@ from numpy.typing import NDArray
 from ..display.tables import Table, html, number
 from ..errors import require_known
 from ..instances.batch import Instances, as_problems
-from ..judge.certificate import INFEASIBLE, STATUSES, SUMMARY
+from ..judge.certificate import INFEASIBLE, OPTIMAL, STATUSES, SUMMARY
 from ..model.ledger import LEDGER, ledgers
-from ..model.records import CHOICE, Floats, Record, Records
+from ..model.records import CHOICE, PRICE, Floats, Record, Records
+from ..model.savings import Savings, savings
 from .single import Result
 
 FIGURES = ("energy_j", "lower_bound_j", "gap", "violation")
 PER_USER = (*(CHOICE.names or ()), *(LEDGER.names or ()))
 PHASES = ("uplink_phase_s", "server_phase_s", "downlink_phase_s")
 _SHOWN_ROWS = 10
+
+
+class PriceArrays(NamedTuple):
+    """The fields of `Prices` for a batch: ``lam`` and ``psi`` are (N,), and the others (N, K)."""
+
+    xi: Floats
+    beta: Floats
+    theta: Floats
+    phi: Floats
+    alpha: Floats
+    lam: Floats
+    psi: Floats
 
 
 def _figure(name: str) -> property:
@@ -47,9 +60,10 @@ class Results(Sequence[Result]):
         summaries: Records,
         choices: Records,
         result_at: Callable[[int], Result],
+        prices: Records | None = None,
     ) -> None:
         self.instances, self._result_at = instances, result_at
-        self._summaries, self._choices = summaries, choices
+        self._summaries, self._choices, self._prices = summaries, choices, prices
 
     def __len__(self) -> int:
         return len(self._summaries)
@@ -63,9 +77,14 @@ class Results(Sequence[Result]):
     def __getitem__(self, index: Any) -> "Result | list[Result] | Results":
         if not isinstance(index, int | slice) and np.ndim(index):
             rows = np.arange(len(self))[index]
-            choices = self._choices.take(as_problems(self.instances).members(rows))
-            result_at = functools.partial(_result_among, self._result_at, rows.tolist())
-            return Results(self.instances[rows], self._summaries[rows], choices, result_at)
+            members = as_problems(self.instances).members(rows)
+            return Results(
+                self.instances[rows],
+                self._summaries[rows],
+                self._choices.take(members),
+                functools.partial(_result_among, self._result_at, rows.tolist()),
+                None if self._prices is None else self._prices.take(members),
+            )
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
             return [self._result_at(n) for n in chosen]
@@ -123,6 +142,37 @@ class Results(Sequence[Result]):
         """An array (N, 3)."""
         return self._known(self._ledgers[1].copy())
 
+    def _duals(self) -> tuple[Records, Floats, Floats]:
+        """Each user's prices, λ and ψ. Where a result has no prices, λ is NaN."""
+        lam, psi = (self._known(self._summaries[name].copy()) for name in ("lam", "psi"))
+        if self._prices is None:
+            return np.zeros(len(self._choices), PRICE), np.full_like(lam, np.nan), psi
+        return self._prices, lam, psi
+
+    def _arrays(self, shared: Records, per_user: Records, known: NDArray[np.bool_]) -> Any:
+        padded = as_problems(self.instances).padded
+        arrays = {name: shared[name].copy() for name in shared.dtype.names or ()}
+        arrays |= {name: padded(per_user[name]) for name in per_user.dtype.names or ()}
+        for array in arrays.values():
+            array[~known] = math.nan
+        return arrays
+
+    @property
+    def prices(self) -> PriceArrays:
+        """The fields of `Prices`: ``lam`` and ``psi`` are (N,), and the others (N, K).
+
+        They are NaN in binary offloading, whose proof is a tree with prices at each leaf.
+        """
+        per_user, lam, _ = self._duals()
+        return PriceArrays(**self._arrays(self._summaries[["lam", "psi"]], per_user, lam >= 0))
+
+    @property
+    def savings(self) -> Savings[Floats, Floats]:
+        """The fields of `Result.savings`, as arrays (N,) and (N, K). NaN where that is None."""
+        prices, lam, psi = self._duals()
+        found = savings(as_problems(self.instances), self._choices, prices, lam, psi)
+        return Savings(**self._arrays(*found, (self._summaries["status"] == OPTIMAL) & (lam >= 0)))
+
     def per_user(self, name: str) -> Floats:
         """One of the arrays (N, K), by its name."""
         require_known(name, PER_USER, "field")
@@ -170,6 +220,10 @@ def record_result(result: Result, summary: Record, choices: Records) -> None:
 def collected(instances: Instances, results: Sequence[Result]) -> Results:
     _, offsets, users = as_problems(instances)
     summaries, choices = np.zeros(len(results), SUMMARY), np.zeros(len(users), CHOICE)
+    prices, summaries["lam"] = np.zeros(len(users), PRICE), math.nan
     for n, result in enumerate(results):
-        record_result(result, summaries[n], choices[offsets[n] : offsets[n + 1]])
-    return Results(instances, summaries, choices, results.__getitem__)
+        own = slice(offsets[n], offsets[n + 1])
+        record_result(result, summaries[n], choices[own])
+        if result._dual is not None:
+            prices[own], summaries["lam"][n], summaries["psi"][n] = result._dual
+    return Results(instances, summaries, choices, results.__getitem__, prices)

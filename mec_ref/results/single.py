@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..instances.single import Instance, as_problem
 from ..model.binary import Tree
 from ..model.ledger import ledgers
@@ -98,7 +100,7 @@ class Result:
         return None if self._dual is None else as_prices(self._dual)
 
     @property
-    def savings(self) -> Savings | None:
+    def savings(self) -> Savings[float, tuple[float, ...]] | None:
         """The joules that an optimal result would save with one more unit of a limit.
 
         Each is a slope, and so an upper bound. It is exact for a small step, except at a kink.
@@ -108,7 +110,14 @@ class Result:
         """
         if self.status != "optimal" or self._choices is None or self._dual is None:
             return None
-        return savings(as_problem(self.instance), self._choices, *self._dual)
+        prices, lam, psi = self._dual
+        problems = as_batch(as_problem(self.instance))
+        shared, per_user = savings(
+            problems, self._choices, prices, np.array([lam]), np.array([psi])
+        )
+        per_ms, per_ghz, per_w = shared.item()
+        user_per_ghz, user_per_w = zip(*per_user.tolist(), strict=True)
+        return Savings(per_ms, per_ghz, per_w, user_per_ghz, user_per_w)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. It holds the instance too, so that it can be verified later."""

@@ -64,7 +64,7 @@ def _binding(problem: Problem, choices: Records) -> str:
     return "\n".join(["Limits that bind:", *(lines or ["  none"])]) + "\n"
 
 
-def _savings(saved: Savings, result: Result) -> str:
+def _savings(saved: Savings[float, tuple[float, ...]], result: Result) -> str:
     """A price whose whole limit is worth less than the tolerance is noise, and left out."""
     instance, noise = result.instance, max(100 * result.tol, 1e-6) * (result.energy_j or 0)
     server = instance.server

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..instances.batch import Instances, as_problems, listed
 from ..instances.single import Instance, as_problem
@@ -16,7 +17,8 @@ from ..results.batch import Results, collected, record_result
 from ..results.single import Result
 from . import names
 from .fixed_frequency import with_fixed_frequencies
-from .request import Request, checked_request
+from .interface import DEFAULT_START
+from .request import Request, checked_request, checked_starts
 from .single import result_of, solve_or_fail
 from .structured import entry as structured
 from .threads import Advance, checked_jobs, in_parts, unwatched
@@ -30,15 +32,18 @@ def solve_many(
     outer: str | None = None,
     tol: float | None = None,
     scheme: str = "partial",
+    start: ArrayLike = DEFAULT_START,
 ) -> Results:
     """Solve a batch on ``jobs`` cores, all by default. The answers do not depend on ``jobs``.
 
     ``structured`` runs in compiled code on threads, with no Python work for each of `Instances`;
     the other methods and the descents run in processes. An instance that cannot be solved gets a
-    ``failed`` result, and the rest go on.
+    ``failed`` result, and the rest go on. The options are those of `solve`, and ``start`` may
+    also have a row for each instance.
     """
     items = instances if isinstance(instances, Instances) else listed(instances)
-    return solve_batch(items, checked_request(method, outer, tol, scheme), checked_jobs(jobs))
+    request = checked_request(method, outer, tol, scheme)
+    return solve_batch(items, request, checked_jobs(jobs), start=start)
 
 
 def solve_batch(
@@ -46,10 +51,13 @@ def solve_batch(
     request: Request,
     jobs: int,
     advance: Advance = unwatched,
+    *,
+    start: ArrayLike = DEFAULT_START,
     **options: Any,
 ) -> Results:
     """``options`` go to ``solve``, for the methods that run one instance at a time."""
     batch = items if isinstance(items, Instances) else Instances(items)
+    starts = checked_starts(start, batch)
     if request.scheme == "fixed-frequency":
         items = batch = with_fixed_frequencies(batch)
     if request.is_compiled and request.scheme != "binary":
@@ -64,7 +72,8 @@ def solve_batch(
     workers = Parallel(n_jobs=max(1, min(jobs, len(items) // 16)), return_as="generator")
     task = delayed(solve_or_fail)
     results = []
-    for result in workers(task(item, *request, **options) for item in items):
+    pairs = zip(items, starts, strict=True)
+    for result in workers(task(item, *request, start=own, **options) for item, own in pairs):
         results.append(result)
         advance(1)
     return collected(batch, results)
@@ -88,8 +97,21 @@ def _solve_convex(
 
     in_parts(work, offsets, jobs, advance)
     mean_time_s = (time.perf_counter() - loading_time_s() - started) / max(len(cells), 1)
-    solved = items, request, offsets, summaries, choices, prices, mean_time_s
-    return Results(batch, summaries, choices, functools.partial(_convex_result, *solved))
+    return convex_results(items, batch, request, (summaries, choices, prices), mean_time_s)
+
+
+def convex_results(
+    items: Sequence[Instance],
+    batch: Instances,
+    request: Request,
+    solved: tuple[Records, Records, Records],
+    mean_time_s: float,
+) -> Results:
+    """From the structured solver's summaries, allocations and prices."""
+    summaries, choices, prices = solved
+    offsets = as_problems(batch).offsets
+    result_at = functools.partial(_convex_result, items, request, offsets, *solved, mean_time_s)
+    return Results(batch, summaries, choices, result_at, prices)
 
 
 def _convex_result(

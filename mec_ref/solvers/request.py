@@ -1,13 +1,18 @@
 """What a caller asks of a solve, checked."""
 
 import functools
+import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, brief, require_known
 from ..inputs import values
+from ..instances.batch import Instances, in_order_of
+from ..instances.broadcast import as_floats
 from ..model.records import Floats
 from . import names
 from .interface import DEFAULT_START
@@ -55,6 +60,25 @@ def checked_options(
     if len(shares) not in (1, users):
         raise InputError(f"start: has {len(shares)} shares for {users} users")
     return np.array(shares), limit_s
+
+
+def checked_starts(start: ArrayLike, batch: Instances) -> Iterable[Floats | float]:
+    """Each instance's start, from a share, one for each user, or a table with a row an instance."""
+    if start is DEFAULT_START:
+        return itertools.repeat(DEFAULT_START, len(batch))
+    shares = as_floats("start", in_order_of(batch, "start", start, per_user=True))
+    counts = batch.user_count
+    if shares.ndim < 2:
+        for users in np.unique(counts).tolist():
+            checked_options(users, start=shares)
+        return itertools.repeat(shares, len(batch))
+    if shares.shape != (shape := (len(batch), int(counts.max(initial=0)))):
+        raise InputError(f"start: as a table it must have the shape {shape}, not {shares.shape}")
+    is_wrong = ~((shares >= 0) & (shares <= 1)) & (np.arange(shape[1]) < counts[:, None])
+    if is_wrong.any():
+        index = np.argwhere(is_wrong)[0].tolist()
+        values.fraction(f"start{index}", shares[*index])
+    return (row[:users] for row, users in zip(shares, counts, strict=True))
 
 
 @functools.lru_cache(maxsize=64)
