@@ -12,8 +12,8 @@ from .certificate import FAILED, INFEASIBLE
 from .rule import Measured, is_crumb, measure, split_in_range, unit_of_split
 from .standard import Standard
 
-# Gives a SUMMARY for each instance, and the allocations.
-Solver = Callable[[Problems], tuple[Records, Records]]
+# Gives a SUMMARY for each instance, and for each user its allocation and the slope in its split.
+Solver = Callable[[Problems], tuple[Records, Records, Floats]]
 
 
 def are_shares(numbers: Floats, bits: Floats) -> NDArray[np.bool_]:
@@ -47,16 +47,18 @@ def _extend_deadlines(
             cell.deadline_s = needed * (1 + ROUNDING)
 
 
-def completed(problems: Problems, given: Floats, standard: Standard, solve: Solver) -> Measured:
+def completed(
+    problems: Problems, given: Floats, standard: Standard, solve: Solver
+) -> tuple[Measured, Floats]:
     """Each split with the best times and frequencies for it, measured as any allocation is.
 
     The energy is infinite if the split passes a limit by more than ``limit_tol`` whatever times it
-    gets. It is NaN if the solve fails at a split that is in time.
+    gets. It is NaN if the solve fails at a split that is in time. The solver's slopes come too.
     """
     fixed = Problems(copied(problems.cells), problems.offsets, copied(problems.users))
     split = split_in_range(fixed.users, given, standard.scheme)
     fixed.users["least_bits"] = fixed.users["most_bits"] = split
-    summaries, choices = solve(fixed)
+    summaries, choices, slopes = solve(fixed)
     status, energy, violation = (
         summaries[key].copy() for key in ("status", "energy_j", "violation")
     )
@@ -64,7 +66,8 @@ def completed(problems: Problems, given: Floats, standard: Standard, solve: Solv
     _extend_deadlines(*fixed, choices, status, standard.limit_tol)
     is_late = fixed.cells["deadline_s"] > problems.cells["deadline_s"]
     if len(late := np.flatnonzero(is_late)):
-        retried, choices[fixed.members(late)] = solve(fixed.take(late))
+        own = fixed.members(late)
+        retried, choices[own], slopes[own] = solve(fixed.take(late))
         status[late] = np.minimum(retried["status"], INFEASIBLE)
 
     # The solver has measured its own allocations, which stands unless they are late or have crumbs.
@@ -79,4 +82,4 @@ def completed(problems: Problems, given: Floats, standard: Standard, solve: Solv
     violation = np.maximum(moved, np.where(status < INFEASIBLE, violation, 0.0))
     energy[status == FAILED] = np.nan
     energy[(status == INFEASIBLE) | (violation > standard.limit_tol)] = np.inf
-    return Measured(choices, energy, violation, moved, energy_with_crumbs)
+    return Measured(choices, energy, violation, moved, energy_with_crumbs), slopes

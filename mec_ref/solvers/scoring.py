@@ -7,73 +7,73 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..instances.batch import as_instances, as_problems, batch_of, in_order_of
-from ..instances.broadcast import as_floats
+from ..instances.batch import batch_of
 from ..instances.single import Instance
 from ..judge.certificate import SUMMARY
 from ..judge.rule import Measured, excess_of
-from ..judge.splits import are_shares, completed
+from ..judge.splits import completed
 from ..judge.standard import DEFAULT_TOL, Standard, checked_standard
-from ..model.records import CHOICE, PRICE, Floats, Problems, Records, copied
+from ..model.records import CHOICE, PRICE, Floats, Integers, Problems, Records
+from ..model.savings import split_slopes
 from .batch import solve_many
+from .given_splits import read_splits
 from .structured.entry import solve_part
 from .threads import checked_jobs, in_parts, unwatched
 
 
-class Scores(NamedTuple):
-    """``energy_j`` and ``excess`` have an entry a split, and ``optimum_j`` one an instance.
+_SLOPE_GAP = 1e-7
 
-    An energy is ``inf`` where it is infeasible, and NaN where the solve failed. ``excess`` is
-    energy/optimum − 1, never below 0, and NaN where the instance itself is infeasible.
-    """
 
+class _Three(NamedTuple):
     energy_j: Floats
     optimum_j: Floats
     excess: Floats
 
 
-def _solved(tol: float, problems: Problems) -> tuple[Records, Records]:
+class Scores(_Three):
+    """A tuple of ``energy_j``, ``optimum_j`` and ``excess``, with the slopes as an attribute.
+
+    ``energy_j`` and ``excess`` have an entry a split, and ``optimum_j`` one an instance.
+    An energy is ``inf`` where it is infeasible, and NaN where the solve failed. ``excess`` is
+    energy/optimum − 1, never below 0, and NaN where the instance itself is infeasible.
+    """
+
+    #: The derivative of ``energy_j`` in each user's offloaded bits, in the shape of the splits.
+    #: At a kink it is a subgradient. It is NaN where the energy is not finite or not proven.
+    slope_j_per_bit: Floats
+
+
+def _solved(tol: float, problems: Problems) -> tuple[Records, Records, Floats]:
     summaries, users = np.zeros(len(problems.cells), SUMMARY), len(problems.users)
-    solve_part(problems, summaries, choices := np.zeros(users, CHOICE), np.zeros(users, PRICE), tol)
-    return summaries, choices
+    choices, prices = np.zeros(users, CHOICE), np.zeros(users, PRICE)
+    solve_part(problems, summaries, choices, prices, tol)
+    slopes = split_slopes(problems, prices, summaries["lam"], summaries["psi"])
+    # Prices give a subgradient only as far as they close the gap.
+    slopes[(summaries["gap"] > _SLOPE_GAP).repeat(problems.counts)] = np.nan
+    return summaries, choices, slopes
 
 
-def complete(problems: Problems, split: Floats, standard: Standard) -> Measured:
-    """P2's optimum at each split, by the structured solver."""
+def complete(problems: Problems, split: Floats, standard: Standard) -> tuple[Measured, Floats]:
+    """P2's optimum at each split, by the structured solver, and its slope for each user."""
     return completed(problems, split, standard, functools.partial(_solved, standard.reference_tol))
 
 
-def _in_bits(name: str, given: ArrayLike, bits: Floats) -> Floats:
-    """The splits as (N, K) or (N, M, K), with 0 for padding."""
-    try:
-        is_decision = np.asarray(given).dtype == bool
-    except ValueError:
-        is_decision = False
-    splits = np.asarray(given, float) if is_decision else as_floats(name, given)
-    bits = bits if len(bits) else np.empty((0, *splits.shape[-1:]))
-    count, users = len(bits), bits.shape[-1]
-    if splits.ndim not in (2, 3) or (len(splits), splits.shape[-1]) != bits.shape:
-        raise InputError(
-            f"{name}: must have the shape ({count}, {users}) or ({count}, M, {users}), "
-            f"not {splits.shape}"
-        )
-    tasks = bits if splits.ndim == 2 else bits[:, None]
-    splits, tasks = np.where(np.isnan(tasks), 0, splits), np.nan_to_num(tasks)
-    if is_decision or name == "offloaded_share":
-        with np.errstate(over="ignore"):
-            return np.asarray(splits * tasks)
-    if name == "splits":
-        return splits * np.where(are_shares(splits, tasks)[..., None], tasks, 1)
-    return splits
+def energies_at(
+    problems: Problems, owners: Integers, splits: Floats, standard: Standard, jobs: int
+) -> tuple[Floats, Floats]:
+    """The energy and the slopes for each row of ``splits``, whose instance is in ``owners``."""
+    energy, slopes = np.empty(len(splits)), np.full(splits.shape, np.nan)
+    users = splits.shape[1]
 
+    def work(first: int, end: int) -> None:
+        rows, part = slice(first, end), problems.take(owners[first:end])
+        present = np.arange(users) < part.counts[:, None]
+        measured, slopes[rows][present] = complete(part, splits[rows][present], standard)
+        energy[rows] = measured.energy_j
 
-def _without_splits(problems: Problems) -> Problems:
-    if not problems.cells["has_split"].any():
-        return problems
-    cells, users = copied(problems.cells), copied(problems.users)
-    cells["has_split"], users["least_bits"], users["most_bits"] = 0, 0, users["bits"]
-    return Problems(cells, problems.offsets, users)
+    in_parts(work, max(users, 1) * np.arange(len(splits) + 1), jobs, unwatched)
+    slopes[~np.isfinite(energy)] = np.nan
+    return energy, slopes
 
 
 def score(
@@ -97,29 +97,13 @@ def score(
     With ``scheme="binary"`` it must be 0 or u. A split that an instance holds itself plays no part.
     """
     standard, jobs = checked_standard(DEFAULT_TOL, scheme, limit_tol), checked_jobs(jobs)
-    ways = {"splits": splits, "offloaded_bits": offloaded_bits, "offloaded_share": offloaded_share}
-    named = [(name, way) for name, way in ways.items() if way is not None]
-    if len(named) != 1:
-        raise InputError(f"score takes exactly one of {', '.join(ways)}")
-    problems = _without_splits(as_problems(batch := as_instances(instances)))
-    [(name, way)], bits = named, problems.padded(problems.users["bits"])
-    given = _in_bits(name, in_order_of(batch, name, way, per_user=True), bits)
-    best = solve_many(batch_of(problems), jobs=jobs, scheme=scheme)
+    given = read_splits("score", instances, splits, offloaded_bits, offloaded_share)
+    best = solve_many(batch_of(given.problems), jobs=jobs, scheme=scheme)
     is_infeasible = best.status == "infeasible"
-    given[is_infeasible] = np.nan_to_num(given[is_infeasible])  # our own results have NaN there
-    if np.isnan(given).any():
-        index = np.argwhere(np.isnan(given))[0].tolist()
-        raise InputError(f"{named[0][0]}{index}: must be a number, not NaN")
-    count, users = len(given), given.shape[-1]
-    each = given.shape[1] if given.ndim == 3 else 1
-    rows, energy = given.reshape(count * each, users), np.empty(count * each)
-
-    def work(first: int, end: int) -> None:
-        part = problems.take(np.arange(first, end) // each)
-        sent = rows[first:end][np.arange(users) < part.counts[:, None]]
-        energy[first:end] = complete(part, sent, standard).energy_j
-
-    in_parts(work, max(users, 1) * np.arange(len(rows) + 1), jobs, unwatched)
-    excess = np.maximum(excess_of(energy.reshape(count, each), best.energy_j[:, None]), 0)
-    optimum = np.where(is_infeasible, np.inf, best.energy_j)
-    return Scores(energy.reshape(given.shape[:-1]), optimum, excess.reshape(given.shape[:-1]))
+    rows = given.rows(is_infeasible)
+    energy, slopes = energies_at(given.problems, given.owners, rows, standard, jobs)
+    excess = np.maximum(excess_of(energy, best.energy_j[given.owners]), 0)
+    optimum, shape = np.where(is_infeasible, np.inf, best.energy_j), given.bits.shape
+    scores = Scores(energy.reshape(shape[:-1]), optimum, excess.reshape(shape[:-1]))
+    scores.slope_j_per_bit = slopes.reshape(shape)
+    return scores

@@ -85,7 +85,7 @@ def _judge_allocation(
 def _judge_split(answer: Answer, reference: Result, standard: Standard) -> Verdict:
     assert answer.choices is not None
     problem, split = as_problem(reference.instance), answer.choices["offloaded_bits"]
-    measured = complete(as_batch(problem), split, standard)
+    measured, _ = complete(as_batch(problem), split, standard)
     if np.isnan(measured.energy_j):
         return Verdict("undecided", "P2 could not be solved at this split")
     if np.isfinite(measured.energy_j):

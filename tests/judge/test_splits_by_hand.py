@@ -26,11 +26,11 @@ class Scripted:
         summaries = np.zeros(len(statuses), SUMMARY)
         summaries["status"] = [STATUSES.index(status) for status in statuses]
         summaries["energy_j"], summaries["violation"] = 7, 1e-12
-        return summaries, choices(*rows)
+        return summaries, choices(*rows), np.full(len(rows), len(self.splits), float)
 
 
 def complete(problems, split, solver):
-    return completed(batch(*problems), np.array(split, float), Standard(TOL), solver)
+    return completed(batch(*problems), np.array(split, float), Standard(TOL), solver)[0]
 
 
 @pytest.mark.parametrize(
@@ -78,6 +78,13 @@ def test_a_late_split_gets_the_least_deadline_that_serves_it():
     assert found.violation == near([1e-12, 0.5 / 5.5, 0.125 / 3.25])
     sent_j = 0.75 * 1.5 * 45 + 0.25 * (0.5 * 36 * 32**2 + 0.75 * 15)
     assert found.energy_j == near([7, 2.25 * 28 * 4**2, sent_j])
+
+
+def test_a_late_split_has_the_slopes_of_its_second_solve():
+    solver = Scripted((["optimal", "infeasible"], [SENDS, STAYS]), (["optimal"], [STAYS]))
+    cells = batch(problem(), problem(deadline_s=5.5))
+    _, slopes = completed(cells, np.array([8.0, 0]), Standard(TOL), solver)
+    assert slopes.tolist() == [1, 2]
 
 
 def test_the_next_instance_has_no_part_in_a_round_trip():
