@@ -16,11 +16,13 @@ _HOMES = {
     "results.single": ("Result",),
     "results.batch": ("Results",),
     "radio.scenario": ("Scenario",),
-    "radio.network": ("Network",),
+    "radio.network": ("Network", "Networks", "draw_networks"),
     "radio.cells": ("cell_instances", "draw_instance", "draw_instances", "instances_from_gains"),
     "solvers.single": ("solve",),
     "solvers.batch": ("solve_many",),
     "solvers.scoring": ("Scores", "score"),
+    "solvers.feasible_splits": ("feasible_split", "offload_range"),
+    "solvers.whole_network": ("Equilibrium", "solve_network"),
     "comparison.running": ("Comparison", "compare"),
     "open_model.model": ("CvxpyModel", "cvxpy_model"),
     "open_model.solution": ("ModelSolution",),
@@ -42,6 +44,7 @@ __all__ = [
     "CvxpyModel",
     "EllipsoidSlice",
     "Enclosure",
+    "Equilibrium",
     "FixedPoint",
     "InputError",
     "InputWarning",
@@ -50,6 +53,7 @@ __all__ = [
     "MecRefError",
     "ModelSolution",
     "Network",
+    "Networks",
     "Prices",
     "ProofError",
     "Result",
@@ -66,14 +70,18 @@ __all__ = [
     "cvxpy_model",
     "draw_instance",
     "draw_instances",
+    "draw_networks",
     "ellipsoid_slice",
+    "feasible_split",
     "instances_from_gains",
     "load",
     "load_suite",
+    "offload_range",
     "prove",
     "score",
     "solve",
     "solve_many",
+    "solve_network",
     "solve_with_interference",
     "validate",
     "verify",
@@ -91,15 +99,17 @@ if TYPE_CHECKING:
     from .proofs.enclosure import Enclosure
     from .proofs.saved import prove, verify
     from .radio.cells import cell_instances, draw_instance, draw_instances, instances_from_gains
-    from .radio.network import Network
+    from .radio.network import Network, Networks, draw_networks
     from .radio.scenario import Scenario
     from .results.allocation import Allocation, Prices
     from .results.batch import Results
     from .results.single import Result
     from .solvers.batch import solve_many
+    from .solvers.feasible_splits import feasible_split, offload_range
     from .solvers.interference_update import FixedPoint, solve_with_interference
     from .solvers.scoring import Scores, score
     from .solvers.single import solve
+    from .solvers.whole_network import Equilibrium, solve_network
     from .validation.judging import check
     from .validation.report import Validation
     from .validation.running import validate

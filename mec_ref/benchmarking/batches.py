@@ -13,11 +13,13 @@ import pytest
 
 from ..instances.batch import Instances
 from ..radio.cells import draw_instances
+from ..radio.network import draw_networks
 from ..radio.scenario import Scenario
 from ..results.batch import Results
 from ..solvers.batch import solve_many
 from ..solvers.scoring import score
 from ..solvers.single import solve
+from ..solvers.whole_network import solve_network
 from .measure import judged, record, record_batch, timed
 from .plan import TARGET, Plan, paper_batch
 
@@ -89,6 +91,16 @@ def test_arrays(benchmark: Fixture, plan: Plan, draw: int, step: str) -> None:
         results = solve_many(p2)
         assert np.array_equal(scores.energy_j[:, 0], np.nan_to_num(results.energy_j, nan=np.inf))
     record_batch(benchmark, results, 1e-9, group="arrays", solver=step, instance=f"batch-{draw}")
+
+
+@pytest.mark.parametrize("kbit", [20, 40, 55, 70])
+def test_network(benchmark: Fixture, plan: Plan, draw: int, kbit: int) -> None:
+    scenario = Scenario(bits=1e3 * kbit)
+    networks = draw_networks(scenario, plan.array_size // 50, draw)
+    *_, found = timed(benchmark, lambda: solve_network(networks, scenario, jobs=1), plan, 3)
+    assert found.converged.mean() >= 0.99
+    labels = {"solver": f"solve_network, 4 cells at {kbit} kbit", "instance": f"batch-{draw}"}
+    record_batch(benchmark, found.results, 1e-9, group="arrays", count=len(networks), **labels)
 
 
 def test_files(benchmark: Fixture, plan: Plan, draw: int, tmp_path: Path) -> None:

@@ -88,7 +88,10 @@ def _arrays_table(run: BenchmarkRun) -> Table:
         ]
         for step, runs in steps.items()
     ]
-    note = "K = 4 at 55 kbit. One core, but for the second row and the commands, which take all."
+    note = (
+        "K = 4, at 55 kbit unless a row says otherwise. The second row and the commands take all "
+        "cores, and the others one. For solve_network, the time is that of a whole network."
+    )
     return Table("Arrays in, arrays out", ["what", "per instance", "÷ solve_many"], rows, note)
 
 

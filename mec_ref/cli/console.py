@@ -36,7 +36,7 @@ def progress(items: Iterable[Item], total: int | None, unit: str) -> Iterable[It
 
 
 @contextmanager
-def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], object]]:
+def progress_bar(total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
     """Gives the function that advances it."""
     with _bar(None, total, unit) as bar:
         yield bar.update

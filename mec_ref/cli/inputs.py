@@ -100,6 +100,14 @@ def network_drawer(arguments: Namespace, scenario: Scenario) -> Callable[[int], 
     )
 
 
+def network_from(arguments: Namespace, flag: str) -> tuple[Network, Scenario]:
+    """For a ``flag`` that works out the interference itself."""
+    if has_instance_file(arguments):
+        raise InputError(f"{flag}: needs a network (a scenario, positions or gains), not instances")
+    scenario = scenario_from(arguments)
+    return network_drawer(arguments, scenario)(0), scenario
+
+
 def drawn_instances(
     arguments: Namespace, count: int = 1, most_users: int = MAX_USERS
 ) -> Iterator[Instance]:

@@ -163,6 +163,11 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="for a network: use the cell's own powers",
     )
+    add(
+        "--whole-network",
+        action="store_true",
+        help="solve every cell of a network at the interference that all cells' own powers cause",
+    )
     _method_flags(sub, None)
 
     sub = command("generate", "write the instances of a network")
@@ -241,7 +246,8 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "experiments",
         nargs="*",
-        help="size, deadline, csi, schemes, convergence, timing, stop-time, lemma; default all",
+        help="size, deadline, csi, schemes, convergence, timing, stop-time, lemma or network; "
+        "default all",
     )
     add("-o", "--output", type=Path, default=Path("mec-ref-study"), metavar="FOLDER")
     add("--quick", action="store_true", help="few draws")

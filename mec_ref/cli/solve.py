@@ -21,19 +21,12 @@ from ..results.single import Result
 from ..results.text import solution_text
 from ..solvers.batch import solve_batch
 from ..solvers.interference_update import solve_with_interference
-from ..solvers.request import checked_options, checked_request
+from ..solvers.request import checked_request
 from ..solvers.single import solve
 from ..solvers.threads import checked_jobs
 from .console import progress, progress_bar, say_written
-from .inputs import (
-    has_instance_file,
-    input_files,
-    instances_from,
-    is_random,
-    network_drawer,
-    scenario_from,
-    solve_options,
-)
+from .inputs import input_files, instances_from, is_random, network_from, solve_options
+from .whole_network import solved_network
 
 
 class _Summary:
@@ -57,18 +50,21 @@ def _results(arguments: Namespace) -> Iterator[tuple[Result, dict[str, Any]]]:
         key: getattr(arguments, key) for key in ("method", "outer", "tol", "scheme", "trace")
     }
     options |= solve_options(arguments)
+    if arguments.whole_network:
+        solved = solved_network(arguments)
+        ending = {
+            key: getattr(solved.equilibrium, key) for key in ("converged", "rounds", "change")
+        }
+        for result, full in zip(solved.equilibrium.results, solved.at_full_power, strict=True):
+            yield result, ending | {"note": solved.note, "full_power_energy_j": full.energy_j}
+        return
     if not arguments.update_interference:
         instances = instances_from(arguments)
         total = len(instances) if isinstance(instances, Instances) else None
         for instance in progress(instances, total, "instance") if arguments.output else instances:
             yield solve(instance, **options), {}
         return
-    if has_instance_file(arguments):
-        raise InputError(
-            "--update-interference: needs a network (a scenario, positions or gains), not instances"
-        )
-    scenario = scenario_from(arguments)
-    network = network_drawer(arguments, scenario)(0)
+    network, scenario = network_from(arguments, "--update-interference")
     for cell in [0] if is_random(arguments) else sorted(set(network.cell_of_user.tolist())):
         point = solve_with_interference(network, scenario, cell, **options)
         yield (
@@ -105,13 +101,11 @@ def _texts(arguments: Namespace, summary: _Summary) -> Iterator[str]:
 
 
 def _write_columns(arguments: Namespace, summary: _Summary) -> None:
-    for flag in ("prove", "trace", "json", "update_interference"):
+    for flag in ("prove", "trace", "json", "update_interference", "whole_network"):
         if getattr(arguments, flag):
             raise InputError(f"--{flag.replace('_', '-')}: has no columns; write a .jsonl file")
     request = checked_request(arguments.method, arguments.outer, arguments.tol, arguments.scheme)
     batch, options = as_instances(instances_from(arguments)), solve_options(arguments)
-    for users in np.unique(batch.user_count).tolist():
-        checked_options(users, **options)
     with progress_bar(len(batch), "instance") as advance:
         results = solve_batch(batch, request, checked_jobs(arguments.jobs), advance, **options)
     labels = {"method": request.method, "scheme": request.scheme, "tol": request.tol}
@@ -127,6 +121,10 @@ def run(arguments: Namespace) -> int:
     summary = _Summary()
     if arguments.output == "-":
         arguments.output, arguments.json = None, True
+    if arguments.whole_network and not (arguments.output or arguments.json or arguments.prove):
+        solved = solved_network(arguments)
+        print(solved.text(), end="")
+        return int(not solved.equilibrium.converged)
     if not arguments.output:
         for text in _texts(arguments, summary):
             print(text, end="")

@@ -1,27 +1,30 @@
 """A network's cells as instances."""
 
 import functools
-import math
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, InputWarning, brief
+from ..errors import InputError
 from ..inputs import values
-from ..instances.batch import Instances, batch_of
+from ..instances.batch import Instances, as_problems, batch_of
 from ..instances.fields import SERVER_KEYS
 from ..instances.single import Instance, Server, User, as_problem, filled
-from ..model.records import Integers, Problem, Problems, derive, offsets_of
-from .interference import PerUser, cell_sizes, effective_noise, full_powers, pilot_length
-from .network import Network, checked_network, gain_array, random_grid
-from .scenario import Scenario
+from ..model.records import Floats, Integers, Problem, Problems, derive, offsets_of
+from .interference import (
+    PerUser,
+    cell_sizes,
+    effective_noise,
+    full_powers,
+    full_powers_of_each,
+    noise_of_each,
+    pilot_length,
+)
+from .network import Network, Networks, drawn_blocks
+from .scenario import Scenario, or_default
 
 MAX_DRAWN_USERS = 40_000_000
-# Networks are worked on in blocks of about this many links, which stay in the processor's cache.
-# Each block of random draws has its own stream, so a change here would change the draws.
-_LINKS_PER_BLOCK = 2**14
 
 
 @functools.lru_cache(maxsize=64)
@@ -63,36 +66,28 @@ def _problems(scenario: Scenario, pilots: Any, counts: Integers, noise: PerUser)
     return Problems(cells, offsets_of(counts), users)
 
 
-def cell_instance(network: Network, scenario: Scenario, cell: int, noise: PerUser) -> Instance:
+def _cell_instance(network: Network, scenario: Scenario, cell: int, noise: PerUser) -> Instance:
     members = np.flatnonzero(network.cell_of_user == cell)
-    if not len(members):
-        raise InputError(f"cell: site {cell} serves no user")
     own = PerUser(noise.uplink[members], noise.downlink[members])
     problems = _problems(scenario, pilot_length(network, scenario), np.array([len(members)]), own)
     return filled(batch_of(problems, [f"cell-{cell}"])[0])
 
 
-def _full_noise(network: Network, scenario: Scenario) -> PerUser:
+def _full_noise(network: Network | Networks, scenario: Scenario) -> PerUser:
     return effective_noise(network, scenario, full_powers(network, scenario))
-
-
-def _or_default(scenario: Scenario | None) -> Scenario:
-    if not isinstance(scenario, Scenario | None):
-        raise InputError(f"scenario: must be a Scenario, not {brief(scenario)}")
-    return scenario or Scenario()
 
 
 def cell_instances(network: Network, scenario: Scenario) -> list[Instance]:
     """One instance for each cell with users, in the order of the sites, at full interference."""
     noise, cells = _full_noise(network, scenario), np.unique(network.cell_of_user).tolist()
-    return [cell_instance(network, scenario, cell, noise) for cell in cells]
+    return [_cell_instance(network, scenario, cell, noise) for cell in cells]
 
 
 def draw_instance(scenario: Scenario | None = None, *, seed: int = 0, draw: int = 0) -> Instance:
     """The first cell of a random network; the paper's network by default."""
-    scenario = _or_default(scenario)
+    scenario = or_default(scenario)
     network = Network.random(scenario, seed=seed, draw=draw)
-    return cell_instance(network, scenario, 0, _full_noise(network, scenario))
+    return _cell_instance(network, scenario, 0, _full_noise(network, scenario))
 
 
 def draw_instances(scenario: Scenario | None, count: int, seed: int = 0) -> Instances:
@@ -100,18 +95,49 @@ def draw_instances(scenario: Scenario | None, count: int, seed: int = 0) -> Inst
 
     They are distributed as those of `draw_instance`, but come from another random stream.
     """
-    scenario, seed = _or_default(scenario), values.whole("seed", seed, 0)
+    scenario, seed = or_default(scenario), values.whole("seed", seed, 0)
     size = scenario.users_per_cell
     count = values.whole("count", count, 0, MAX_DRAWN_USERS // size)
-    block = max(_LINKS_PER_BLOCK // (scenario.cells_per_side**4 * size), 1)
-    noise, pilots = np.empty((2, math.ceil(count / block), block, size)), 0
-    for n in range(noise.shape[1]):
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(n,)))
-        networks = random_grid(scenario, rng, (block,))
-        noise[:, n] = [watts[:, :size] for watts in _full_noise(networks, scenario)]
+    noise, pilots = np.empty((2, count, size)), 0
+    for rows, networks in drawn_blocks(scenario, count, seed):
+        noise[:, rows] = [watts[:, :size] for watts in _full_noise(networks, scenario)]
         pilots = pilots or pilot_length(networks, scenario)
-    own = PerUser(*noise.reshape(2, -1)[:, : count * size])
-    return batch_of(_problems(scenario, pilots, np.full(count, size), own))
+    return batch_of(_problems(scenario, pilots, np.full(count, size), PerUser(*noise)))
+
+
+class Cells(NamedTuple):
+    """Cells of a batch of networks, network by network and site by site."""
+
+    network: Integers
+    site: Integers
+    counts: Integers
+    pilots: Integers
+    # For their users, cell by cell: the network of each, and its place there.
+    users: tuple[Integers, Integers]
+
+    def instances(self, scenario: Scenario, noise: Floats) -> Instances:
+        """``noise`` holds a and b, in the shape (N, 2, users)."""
+        own = PerUser(noise[:, 0][self.users], noise[:, 1][self.users])
+        return batch_of(_problems(scenario, self.pilots, self.counts, own))
+
+    def names(self, with_draw: bool) -> list[str]:
+        places = zip(self.network.tolist(), self.site.tolist(), strict=True)
+        return [f"draw-{n}-cell-{site}" if with_draw else f"cell-{site}" for n, site in places]
+
+
+def cells_of(networks: Networks, scenario: Scenario, site: int | None = None) -> Cells:
+    """Every cell with users, or only that of ``site``."""
+    draws, sites, users = networks.gain.shape
+    homes = np.broadcast_to(networks.cell_of_user, (draws, users))
+    sizes = np.broadcast_to(cell_sizes(networks), (draws, sites))
+    wanted = sizes > 0
+    if site is not None:
+        wanted &= np.arange(sites) == site
+    order = np.argsort(homes, axis=1, kind="stable")
+    kept = np.take_along_axis(wanted, np.take_along_axis(homes, order, 1), 1)
+    network_of, site_of = np.nonzero(wanted)
+    pilots = np.broadcast_to(pilot_length(networks, scenario), draws)[network_of]
+    return Cells(network_of, site_of, sizes[wanted], pilots, (np.nonzero(kept)[0], order[kept]))
 
 
 def instances_from_gains(
@@ -127,28 +153,14 @@ def instances_from_gains(
     Draw by draw it has every cell with users, as `cell_instances` gives them, or only ``cell``.
     In each draw a user joins its strongest site, unless ``cell_of_user`` fixes that for all.
     """
-    scenario = _or_default(scenario)
-    whole = checked_network(gain_array(gain, 3), cell_of_user, pilot_group_of_cell)
-    if whole.gain.size and whole.gain.min() > 1:
-        doubt = "gain: all are above 1, and are taken as power ratios; are they in dB?"
-        warnings.warn(doubt, InputWarning, stacklevel=2)
-    draws, sites, users = whole.gain.shape
-    homes = np.broadcast_to(whole.cell_of_user, (draws, users))
-    noise, block = np.empty((2, draws, users)), max(_LINKS_PER_BLOCK // (sites * users), 1)
-    for first in range(0, draws, block):
-        rows = slice(first, first + block)
-        some = Network(whole.gain[rows], homes[rows], whole.pilot_group_of_cell)
-        noise[:, rows] = _full_noise(some, scenario)
-    sizes = np.broadcast_to(cell_sizes(whole), (draws, sites))
-    wanted = sizes > 0
+    scenario = or_default(scenario)
+    networks = Networks.from_gains(gain, cell_of_user, pilot_group_of_cell)
     if cell is not None:
-        wanted &= np.arange(sites) == values.whole("cell", cell, 0, sites - 1)
-        for n in np.flatnonzero(~wanted.any(axis=1))[:1]:
-            raise InputError(f"cell: in draw {n}, site {cell} serves no user; give cell_of_user")
-    order = np.argsort(homes, axis=1, kind="stable")
-    kept = np.take_along_axis(wanted, np.take_along_axis(homes, order, 1), 1)
-    own = PerUser(*(np.take_along_axis(watts, order, 1)[kept] for watts in noise))
-    draw_of, site_of = np.nonzero(wanted)
-    pilots = np.broadcast_to(pilot_length(whole, scenario), draws)[draw_of]
-    names = [f"draw-{n}-cell-{j}" for n, j in zip(draw_of.tolist(), site_of.tolist(), strict=True)]
-    return batch_of(_problems(scenario, pilots, sizes[wanted], own), names)
+        cell = values.whole("cell", cell, 0, networks.gain.shape[1] - 1)
+        is_empty = np.atleast_1d(cell_sizes(networks)[..., cell] == 0)
+        if is_empty.any():
+            draw = is_empty.argmax()
+            raise InputError(f"cell: in draw {draw}, site {cell} serves no user; give cell_of_user")
+    cells = cells_of(networks, scenario, cell)
+    noise = noise_of_each(networks, scenario, full_powers_of_each(networks, scenario))
+    return batch_of(as_problems(cells.instances(scenario, noise)), cells.names(with_draw=True))

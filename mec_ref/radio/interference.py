@@ -1,6 +1,6 @@
 """The radio constants a and b under maximum-ratio processing: the paper's (1), (2), (7), (8).
 
-A network's arrays may have a leading axis of draws.
+Each function takes one network, or a batch of them on a leading axis.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.records import Floats, Integers
-from .network import Network
+from .network import Network, Networks, block_size
 from .scenario import Scenario
 
 
@@ -34,16 +34,16 @@ def _sum_by(label: Integers, amount: Any, labels: int) -> Floats:
     return np.asarray(totals.reshape(*leading, labels), float)
 
 
-def _membership(network: Network) -> Any:
+def _membership(network: Network | Networks) -> Any:
     """[site, user] is true where the site serves the user."""
     return network.cell_of_user[..., None, :] == np.arange(network.gain.shape[-2])[:, None]
 
 
-def cell_sizes(network: Network) -> Integers:
+def cell_sizes(network: Network | Networks) -> Integers:
     return _sum_by(network.cell_of_user, 1.0, network.gain.shape[-2]).astype(np.int64)
 
 
-def _groups(network: Network, scenario: Scenario) -> Integers:
+def _groups(network: Network | Networks, scenario: Scenario) -> Integers:
     """Each cell's pilot group, numbered from 0 without gaps."""
     groups = network.pilot_group_of_cell
     if groups is None:
@@ -51,12 +51,12 @@ def _groups(network: Network, scenario: Scenario) -> Integers:
     return np.unique(groups, return_inverse=True)[1]
 
 
-def pilot_length(network: Network, scenario: Scenario) -> Any:
+def pilot_length(network: Network | Networks, scenario: Scenario) -> Any:
     """τ: the largest cell's size times the number of groups."""
     return cell_sizes(network).max(axis=-1) * (_groups(network, scenario).max() + 1)
 
 
-def _pilots(network: Network, scenario: Scenario) -> Integers:
+def _pilots(network: Network | Networks, scenario: Scenario) -> Integers:
     """Each user's pilot, numbered without gaps. The k-th users of a group's cells share one."""
     member = _membership(network)
     rank = (member.cumsum(axis=-1) * member).sum(axis=-2)
@@ -64,7 +64,7 @@ def _pilots(network: Network, scenario: Scenario) -> Integers:
     return np.unique(label, return_inverse=True)[1].reshape(label.shape)
 
 
-def full_powers(network: Network, scenario: Scenario) -> PerUser:
+def full_powers(network: Network | Networks, scenario: Scenario) -> PerUser:
     """Users send at their limit, and each site shares its own equally."""
     home = network.cell_of_user
     return PerUser(
@@ -73,7 +73,7 @@ def full_powers(network: Network, scenario: Scenario) -> PerUser:
     )
 
 
-def effective_noise(network: Network, scenario: Scenario, powers: PerUser) -> PerUser:
+def effective_noise(network: Network | Networks, scenario: Scenario, powers: PerUser) -> PerUser:
     """a = Γ₁σ₁²/(Nγ) and b = Γ₂σ₂²/(Nγ). Pilots are always sent at full power."""
     gain, home, member = network.gain, network.cell_of_user, _membership(network)
     sent_up, sent_down = (power[..., None, :] for power in powers)
@@ -103,3 +103,19 @@ def effective_noise(network: Network, scenario: Scenario, powers: PerUser) -> Pe
         scenario.uplink_capacity_gap * uplink / array_gain,
         scenario.downlink_capacity_gap * downlink / array_gain,
     )
+
+
+def noise_of_each(networks: Networks, scenario: Scenario, powers: Floats) -> Floats:
+    """`effective_noise` in blocks. Powers and noises have the shape (N, 2, users), uplink first."""
+    noise, block = np.empty(powers.shape), block_size(*networks.gain.shape[1:])
+    for first in range(0, len(networks), block):
+        rows = slice(first, first + block)
+        sent = PerUser(powers[rows, 0], powers[rows, 1])
+        noise[rows, 0], noise[rows, 1] = effective_noise(networks[rows], scenario, sent)
+    return noise
+
+
+def full_powers_of_each(networks: Networks, scenario: Scenario) -> Floats:
+    powers = np.empty((len(networks), 2, networks.gain.shape[2]))
+    powers[:, 0], powers[:, 1] = full_powers(networks, scenario)
+    return powers

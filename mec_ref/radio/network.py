@@ -1,20 +1,26 @@
 """Large-scale gains between sites and users: drawn, from positions, or given."""
 
 import math
+import operator
 import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, InputWarning
+from ..errors import InputError, InputWarning, brief
 from ..inputs import values
 from ..inputs.labels import unlabelled
 from ..model.records import Floats
-from .scenario import Scenario
+from .scenario import Scenario, or_default
 
 MAX_LINKS = 20_000_000
+MAX_DRAWN_GAINS = 500_000_000
+# Networks are worked on in blocks of about this many links, which stay in the processor's cache.
+# Each block of random draws has its own stream, so a change here would change the draws.
+_LINKS_PER_BLOCK = 2**14
 _NARROW_M, _FAR_M = 2.0, 100e3
 _EARTH_RADIUS_M = 6_371_000.0
 
@@ -71,7 +77,7 @@ class Network:
         pilot_group_of_cell: ArrayLike | None = None,
     ) -> Self:
         """By default a user joins its strongest site. Sites and groups count from 0."""
-        return cls(**vars(checked_network(gain_array(gain), cell_of_user, pilot_group_of_cell)))
+        return cls(**vars(_checked(gain_array(gain), cell_of_user, pilot_group_of_cell)))
 
     @classmethod
     def from_positions(
@@ -99,7 +105,102 @@ class Network:
         return cls(**vars(random_grid(scenario, _generator(seed, draw))))
 
 
-def checked_network(
+@dataclass(frozen=True, eq=False)
+class Networks(Sequence[Network]):
+    """A sequence of `Network` of one size, whose ``gain`` has the shape (N, sites, users).
+
+    ``cell_of_user`` is (users,) if it is the same in every network, and else (N, users).
+    A slice, a mask or a list of indices gives `Networks` again.
+    """
+
+    gain: Floats
+    cell_of_user: NDArray[np.intp]
+    pilot_group_of_cell: NDArray[np.intp] | None = None
+
+    @classmethod
+    def from_gains(
+        cls,
+        gain: ArrayLike,
+        cell_of_user: ArrayLike | None = None,
+        pilot_group_of_cell: ArrayLike | None = None,
+    ) -> Self:
+        """In each network a user joins its strongest site, unless ``cell_of_user`` fixes that."""
+        networks = _checked(gain_array(gain, 3), cell_of_user, pilot_group_of_cell)
+        if networks.gain.min() > 1:
+            doubt = "gain: all are above 1, and are taken as power ratios; are they in dB?"
+            warnings.warn(doubt, InputWarning, stacklevel=2)
+        return cls(**vars(networks))
+
+    def __len__(self) -> int:
+        return len(self.gain)
+
+    @overload
+    def __getitem__(self, index: int) -> Network: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | NDArray[Any]) -> "Networks": ...
+    def __getitem__(self, index: Any) -> "Network | Networks":
+        is_one = not isinstance(index, slice) and not np.ndim(index)
+        index = operator.index(index) if is_one else index
+        homes = self.cell_of_user if self.cell_of_user.ndim == 1 else self.cell_of_user[index]
+        return (Network if is_one else Networks)(self.gain[index], homes, self.pilot_group_of_cell)
+
+    def __repr__(self) -> str:
+        return "<Networks: {:,} of {:,} sites and {:,} users>".format(*self.gain.shape)
+
+
+def as_networks(given: Network | Iterable[Network]) -> Networks:
+    if isinstance(given, Networks):
+        return given
+    if isinstance(given, Network):
+        return Networks(given.gain[None], given.cell_of_user, given.pilot_group_of_cell)
+    items = list(given) if isinstance(given, Iterable) else []
+    if not items or not all(isinstance(item, Network) for item in items):
+        raise InputError(
+            f"networks: must be a Network or several, not {brief(given)}; draw_networks draws "
+            "them, and Networks.from_gains reads an array"
+        )
+    groups = items[0].pilot_group_of_cell
+    for n, item in enumerate(items):
+        has_same_pilots = np.array_equal(np.asarray(item.pilot_group_of_cell), np.asarray(groups))
+        if item.gain.shape != items[0].gain.shape or not has_same_pilots:
+            raise InputError(
+                f"networks[{n}]: differs from the first in its size or its pilot groups; "
+                "solve it in a call of its own"
+            )
+    gains, homes = [item.gain for item in items], [item.cell_of_user for item in items]
+    return Networks(np.stack(gains), np.stack(homes), groups)
+
+
+def block_size(sites: int, users: int) -> int:
+    return max(_LINKS_PER_BLOCK // (sites * users), 1)
+
+
+def drawn_blocks(scenario: Scenario, count: int, seed: int) -> Iterator[tuple[slice, Networks]]:
+    """``count`` random networks, block by block, each with the rows that it fills."""
+    sites = scenario.cells_per_side**2
+    block = block_size(sites, sites * scenario.users_per_cell)
+    for n, first in enumerate(range(0, count, block)):
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(n,)))
+        networks = Networks(**vars(random_grid(scenario, rng, (block,))))
+        yield slice(first, first + block), networks[: count - first]
+
+
+def draw_networks(scenario: Scenario | None, count: int, seed: int = 0) -> Networks:
+    """``count`` random networks, with the users in the order of their cells.
+
+    Network n does not depend on ``count``. Its first cell is instance n of `draw_instances`.
+    """
+    scenario, seed = or_default(scenario), values.whole("seed", seed, 0)
+    sites = scenario.cells_per_side**2
+    require_small_network(sites, users := sites * scenario.users_per_cell)
+    count = values.whole("count", count, 0, MAX_DRAWN_GAINS // (sites * users))
+    gain = np.empty((count, sites, users))
+    for rows, networks in drawn_blocks(scenario, count, seed):
+        gain[rows] = networks.gain
+    return Networks(gain, np.arange(sites).repeat(scenario.users_per_cell))
+
+
+def _checked(
     gain: Floats, cell_of_user: ArrayLike | None, pilot_group_of_cell: ArrayLike | None
 ) -> Network:
     """``gain`` may have a leading axis of draws."""

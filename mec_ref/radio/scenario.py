@@ -89,6 +89,12 @@ _RULES: dict[str, Callable[[str, object], float]] = {
 }
 
 
+def or_default(scenario: Scenario | None) -> Scenario:
+    if not isinstance(scenario, Scenario | None):
+        raise InputError(f"scenario: must be a Scenario, not {brief(scenario)}")
+    return scenario or Scenario()
+
+
 def setting(name: str, value: object) -> Any:
     """The value of one scenario key; text is read as a person would mean it."""
     require_known(name, _TYPES, "key")

@@ -1,23 +1,17 @@
 """Algorithm 2's interference update, as a fixed point around whole solves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
+from ..errors import InputError
 from ..inputs import values
-from ..instances.single import as_problem
-from ..model.ledger import power_table
-from ..radio.cells import cell_instance
-from ..radio.interference import effective_noise, full_powers
-from ..radio.network import Network
+from ..instances.batch import Instances
+from ..radio.network import Network, as_networks
 from ..radio.scenario import Scenario
+from ..results.batch import Results, collected
 from ..results.single import Result
+from .rounds import rounds
 from .single import solve
-
-# Powers are known only to about the square root of an energy gap of 1e-9 or so.
-_SETTLED = 1e-5
-_MAX_ROUNDS = 200
 
 
 @dataclass(frozen=True)
@@ -49,18 +43,15 @@ def solve_with_interference(
     ``options`` go to `solve`. The cell starts silent, so a cell that is infeasible at full
     interference may still be solved.
     """
-    members = network.cell_of_user == values.whole("cell", cell, 0)
-    powers = full_powers(network, scenario)
-    powers.uplink[members] = powers.downlink[members] = 0
-    noise = effective_noise(network, scenario, powers)
-    for rounds in range(1, _MAX_ROUNDS + 1):
-        result = solve(cell_instance(network, scenario, cell, noise), **options)
-        if result._choices is None:
-            return FixedPoint(result, False, rounds, None)
-        used = power_table(as_problem(result.instance), result._choices)
-        powers.uplink[members], powers.downlink[members] = used.T
-        assumed, noise = noise, effective_noise(network, scenario, powers)
-        change = float(np.abs(np.divide(noise, assumed) - 1)[:, members].max())
-        if change <= _SETTLED or change > 1e6:  # without power limits it can run away
-            break
-    return FixedPoint(result, change <= _SETTLED, rounds, change)
+    if (cell := values.whole("cell", cell, 0)) not in network.cell_of_user:
+        raise InputError(f"cell: site {cell} serves no user")
+
+    def solve_one(batch: Instances) -> Results:
+        result = solve(replace(batch[0], name=f"cell-{cell}"), **options)
+        return collected(Instances([result.instance]), [result])
+
+    for one in rounds(as_networks(network), scenario, solve_one, cell):
+        result = one.results[0]
+        if result.energy_j is None and not one.is_undone[0]:
+            return FixedPoint(result, False, one.number, None)
+    return FixedPoint(result, bool(one.is_settled[0]), one.number, float(one.change[0]))

@@ -39,9 +39,11 @@ NEWTON, GRADIENT, ENVELOPE = "Algorithm 1, Newton", "Algorithm 1, gradient", "co
 NEWTON_FIXED = "Algorithm 1, fixed frequencies"
 UNLIMITED = "no power limits"
 UPDATED = "interference updated"
+EQUILIBRIUM = "equilibrium of the network"
 SERIES = {
     OPTIMUM: Series({}),
     UNLIMITED: Series({}),
+    EQUILIBRIUM: Series({}),
     BINARY: Series({"scheme": "binary"}),
     FIXED: Series({"scheme": "fixed-frequency"}),
     UPDATED: Series({}, is_slow=True),
@@ -90,6 +92,7 @@ EXPERIMENTS = {
     "timing": ("timing",),
     "stop-time": ("stop-time",),
     "lemma": ("size", "case-2"),
+    "network": ("network",),
 }
 
 
@@ -152,10 +155,14 @@ def paper_sweeps(
         ),
         replace(convergence, slow_draws=_some(draws, 20, 3), on_ellipsoid=True),
         replace(timing, slow_draws=_some(draws, 80, 1), on_ellipsoid=True),
+        sweep("network", "bits", sizes, (OPTIMUM, EQUILIBRIUM)),
     )
     for name in experiments:
         require_known(name, EXPERIMENTS, "experiment")
     wanted = {name for experiment in experiments or EXPERIMENTS for name in EXPERIMENTS[experiment]}
     return [
-        replace(one, reading=reading) for reading in READINGS for one in every if one.name in wanted
+        replace(one, reading=reading)
+        for reading in READINGS
+        for one in every
+        if one.name in wanted and (reading == OURS or one.name != "network")
     ]

@@ -13,7 +13,7 @@ from ..judge.certificate import STATUSES
 from ..model.ledger import ENERGY_NAMES
 from ..model.records import Floats, Problem
 from ..radio.cells import draw_instance, draw_instances
-from ..radio.network import Network
+from ..radio.network import Network, draw_networks
 from ..results.batch import Results, collected
 from ..results.infeasible import shortest_deadline
 from ..results.single import Result
@@ -21,7 +21,17 @@ from ..solvers.batch import solve_many
 from ..solvers.descent.algorithm1 import fixed_slopes
 from ..solvers.interference_update import solve_with_interference
 from ..solvers.single import solve_or_fail
-from .experiments import OPTIMUM, PAPERS_INNER, SERIES, SHARE, UNLIMITED, UPDATED, Sweep
+from ..solvers.whole_network import solve_network
+from .experiments import (
+    EQUILIBRIUM,
+    OPTIMUM,
+    PAPERS_INNER,
+    SERIES,
+    SHARE,
+    UNLIMITED,
+    UPDATED,
+    Sweep,
+)
 
 # For each series and figure, a row a value of the sweep and a column a draw.
 Tables = dict[str, dict[str, Any]]
@@ -82,9 +92,21 @@ def _warm_up(series: str) -> None:
     solve_or_fail(draw_instance(), **SERIES[series].options | PAPERS_INNER)
 
 
+def _at_equilibrium(sweep: Sweep, value: Any, draws: range) -> dict[str, Floats]:
+    """The first cell of each network, which is the cell that the other series solve."""
+    scenario = sweep.scenario_at(value)
+    networks = draw_networks(scenario, draws.stop, sweep.seed)[draws.start :]
+    found = solve_network(networks, scenario, jobs=1)
+    figures = _figures(found.results[found.site_of_cell == 0])
+    settled = {name: np.where(found.converged, x, np.nan) for name, x in figures.items()}
+    return settled | {"status": figures["status"], "unsettled": 1.0 - found.converged}
+
+
 def _observe_series(
     sweep: Sweep, value: Any, batch: Instances, draws: range, name: str
 ) -> dict[str, Floats]:
+    if name == EQUILIBRIUM:
+        return _at_equilibrium(sweep, value, draws)
     options = SERIES[name].options
     if name == UNLIMITED and 0 < batch.server_weight[0] < 1:
         batch = batch.replace(users={"max_power_w": None}, server={"max_power_w": None})

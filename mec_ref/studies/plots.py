@@ -10,7 +10,18 @@ from matplotlib.figure import Figure
 from ..display.figures import PALETTE, finish, panels
 from ..model.ledger import ENERGY_NAMES
 from ..model.records import Floats
-from .experiments import BINARY, ENVELOPE, FIXED, GRADIENT, NEWTON, OPTIMUM, OURS, SHARE, UPDATED
+from .experiments import (
+    BINARY,
+    ENVELOPE,
+    EQUILIBRIUM,
+    FIXED,
+    GRADIENT,
+    NEWTON,
+    OPTIMUM,
+    OURS,
+    SHARE,
+    UPDATED,
+)
 from .observations import TRACE, Observations, Study, band, on_same_draws
 
 _AXES = {
@@ -247,6 +258,20 @@ def _timing(data: Observations) -> Figure:
     )
 
 
+def _network(data: Observations) -> Figure:
+    def both(figure: str) -> dict[str, Floats]:
+        return {"at full power": data(figure), "at the equilibrium": data(figure, EQUILIBRIUM)}
+
+    unsettled = {"not converged": data("unsettled", EQUILIBRIUM)}
+    return _figure(
+        data,
+        "Beyond the paper: one cell, when every cell of the network minimises its energy",
+        _Panel("Weighted energy", _ENERGY, both("energy_j")),
+        _Panel("Offloaded share", _SHARE, both("offloaded_share")),
+        _infeasible(both("infeasible") | unsettled),
+    )
+
+
 def plots(study: Study) -> Iterator[tuple[str, Figure]]:
     """Each figure for which the study has data, with a name for its file."""
     ours = study[OURS]
@@ -271,5 +296,7 @@ def plots(study: Study) -> Iterator[tuple[str, Figure]]:
         yield "convergence", _convergence(ours["convergence"])
     if "timing" in ours:
         yield "timing", _timing(ours["timing"])
+    if "network" in ours:
+        yield "network", _network(ours["network"])
     if "sweep" in ours:
         yield "sweep", _overview(study, "sweep", f"Against {ours['sweep'].sweep.parameter}")

@@ -167,6 +167,13 @@ def test_melbourne(cli):
     np.testing.assert_allclose(np.array(energies, float), np.array(expected, float), rtol=1e-4)
 
 
+@pytest.mark.skipif(not EUA.is_dir(), reason="MEC_REF_EUA does not name the EUA data set")
+def test_melbourne_as_a_whole(cli):
+    sites, users = EUA / "site-optus-melbCBD.csv", EUA / "users-melbcbd-generated.csv"
+    run = cli("solve", "--whole-network", "--sites", sites, "--users", users, "--json")
+    assert (run.status, [result["status"] for result in run.json]) == (0, ["optimal"] * 120)
+
+
 def test_check(cli, write):
     instance = write("i.json", cell().to_dict())
     assert cli("check", instance, write("a.json", best_answer(cell()))).status == 0

@@ -1,0 +1,142 @@
+"""``solve_network``: every cell at the interference that the network's own powers cause."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..instances.batch import Instances, as_problems, batch_of
+from ..jit import loading_time_s
+from ..judge.certificate import INFEASIBLE, SUMMARY
+from ..model.records import CHOICE, PRICE, Integers
+from ..radio.cells import cells_of
+from ..radio.interference import full_powers_of_each, noise_of_each
+from ..radio.network import Network, Networks, as_networks
+from ..radio.scenario import Scenario, or_default
+from ..results.batch import Results
+from .batch import convex_results, solve_batch
+from .request import checked_request
+from .rounds import rounds
+from .threads import Advance, checked_jobs, unwatched
+
+_REQUEST = checked_request("structured", None, None, "partial")
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """Where the rounds of `solve_network` ended.
+
+    The shapes below are those for a batch of N networks. For one `Network`, and for
+    ``equilibrium[n]``, the first axis is absent.
+
+    :param energy_j: (N,). The sum of the cells' weighted energies; NaN if a cell has no solution.
+    :param converged: (N,). Do the powers cause the noises a and b that the cells assumed, to 1e-5?
+    :param rounds: (N,). How many rounds were solved.
+    :param change: (N,). The largest relative difference between those two sets of noises.
+    :param cell_energy_j: (N, sites). It is 0 for a site without users, and NaN without a solution.
+    :param infeasible: (N, sites). True where a cell cannot meet the deadline.
+    :param results: The last round's result for each cell with users, network by network and site
+        by site. `verify` and `prove` take each of them.
+    :param network_of_cell: For each of the results, its network.
+    :param site_of_cell: For each of the results, its site.
+    """
+
+    energy_j: Any
+    converged: Any
+    rounds: Any
+    change: Any
+    cell_energy_j: Any = field(repr=False)
+    infeasible: Any = field(repr=False)
+    results: Results
+    network_of_cell: Integers = field(repr=False)
+    site_of_cell: Integers = field(repr=False)
+
+    @property
+    def instances(self) -> Instances:
+        """The cells at their final interference, in the order of ``results``."""
+        return self.results.instances
+
+    def __getitem__(self, n: int) -> "Equilibrium":
+        if not np.ndim(self.energy_j):
+            raise TypeError("this is the equilibrium of one network; its cells are in results")
+        n = range(len(self.energy_j))[n]
+        own = np.arange(*self.network_of_cell.searchsorted([n, n + 1]))
+        return Equilibrium(
+            float(self.energy_j[n]),
+            bool(self.converged[n]),
+            int(self.rounds[n]),
+            float(self.change[n]),
+            self.cell_energy_j[n],
+            self.infeasible[n],
+            self.results[own],
+            np.zeros_like(own),
+            self.site_of_cell[own],
+        )
+
+
+def solve_network(
+    networks: Network | Iterable[Network], scenario: Scenario | None = None, jobs: int | None = None
+) -> Equilibrium:
+    """Let every cell minimise its energy, until the powers and the interference agree.
+
+    Where a network has converged, each cell is proven optimal at the interference that the final
+    powers cause. That is an equilibrium, and not the least energy of the network. The rounds start
+    from silence. Pilots, and cells that are infeasible, are sent at full power.
+    """
+    found = equilibria(
+        as_networks(networks),
+        or_default(scenario),
+        checked_jobs(jobs),
+        is_batch=not isinstance(networks, Network),
+    )
+    return found[0] if isinstance(networks, Network) else found
+
+
+def equilibria(
+    networks: Networks,
+    scenario: Scenario,
+    jobs: int,
+    advance: Advance = unwatched,
+    *,
+    is_batch: bool = True,
+) -> Equilibrium:
+    """``advance`` is told of each round."""
+    started = time.perf_counter() - loading_time_s()
+    count, sites, _ = networks.gain.shape
+    cells = cells_of(networks, scenario)
+    at_full_power = noise_of_each(networks, scenario, full_powers_of_each(networks, scenario))
+    shared, _, users = problems = as_problems(cells.instances(scenario, at_full_power))
+    summaries = np.zeros(len(shared), SUMMARY)
+    choices, prices = np.zeros(len(users), CHOICE), np.zeros(len(users), PRICE)
+    converged, last_round, change = np.zeros(count, bool), np.zeros(count, int), np.zeros(count)
+
+    for one in rounds(networks, scenario, lambda batch: solve_batch(batch, _REQUEST, jobs)):
+        advance(1)
+        ended = one.networks[one.is_last]
+        converged[ended], last_round[ended] = one.is_settled[one.is_last], one.number
+        change[ended] = one.change[one.is_last]
+        final = one.results[one.is_last[one.cells.network]]
+        rows = np.flatnonzero(last_round[cells.network] == one.number)
+        members = problems.members(rows)
+        summaries[rows], choices[members] = final._summaries, final._choices
+        users[members], prices[members] = as_problems(final.instances).users, final._prices
+
+    batch = batch_of(problems, cells.names(with_draw=is_batch))
+    mean_time_s = (time.perf_counter() - loading_time_s() - started) / max(len(shared), 1)
+    results = convex_results(batch, batch, _REQUEST, (summaries, choices, prices), mean_time_s)
+    cell_energy_j, infeasible = np.zeros((count, sites)), np.zeros((count, sites), bool)
+    cell_energy_j[cells.network, cells.site] = results.energy_j
+    infeasible[cells.network, cells.site] = summaries["status"] == INFEASIBLE
+    return Equilibrium(
+        cell_energy_j.sum(axis=1),
+        converged,
+        last_round,
+        change,
+        cell_energy_j,
+        infeasible,
+        results,
+        cells.network,
+        cells.site,
+    )
