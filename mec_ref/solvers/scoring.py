@@ -20,7 +20,6 @@ from .given_splits import read_splits
 from .structured.entry import solve_part
 from .threads import checked_jobs, in_parts, unwatched
 
-
 _SLOPE_GAP = 1e-7
 
 
