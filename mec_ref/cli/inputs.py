@@ -153,6 +153,7 @@ def has_instance_file(arguments: Namespace) -> bool:
 def solve_options(arguments: Namespace) -> dict[str, Any]:
     limit_s = arguments.time_limit
     options = {"cut": arguments.cut, "start": arguments.start or DEFAULT_START}
+    options["stop"] = arguments.stop
     return options | {
         "time_limit_s": None if limit_s is None else values.positive("--time-limit", limit_s)
     }

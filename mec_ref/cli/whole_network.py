@@ -23,6 +23,7 @@ _OURS = {
     "method": ("structured",),
     "outer": (None, "joint"),
     "scheme": ("partial",),
+    "stop": ("energy",),
     **dict.fromkeys(("tol", "start", "time_limit"), (None,)),
     **dict.fromkeys(("trace", "update_interference"), (False,)),
 }

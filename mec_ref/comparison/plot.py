@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..display.figures import draw_trace, finish, given_or_new, panels, plain, solver_colour
 from ..results.plot import draw_timeline
-from ..results.single import Result, label
+from ..results.single import Result, label_of
 from ..solvers.names import DESCENTS
 from .table import above_optimum
 
@@ -27,7 +27,7 @@ def draw(results: Sequence[Result]) -> Figure:
     figure, (*upper, timeline) = panels(len(views) + 1, columns=1, size=(8.5, 3.9))
     for axes, ((title, steps), members) in zip(upper, views.items(), strict=True):
         for result in members:
-            draw_trace(axes, label(result.method, result.outer), result.trace)
+            draw_trace(axes, label_of(result), result.trace)
         finish(axes, title, steps, "proven gap (relative)", beside=True)
     draw_timeline(timeline, results[0])
     return figure
@@ -36,7 +36,7 @@ def draw(results: Sequence[Result]) -> Figure:
 def plot_times(results: Sequence[Result], axes: Axes | None) -> Axes:
     """The first result is the reference."""
     axes = given_or_new(axes, (7.5, 1.2 + 0.25 * len(results)))
-    labels = [label(result.method, result.outer) for result in results]
+    labels = [label_of(result) for result in results]
     times = [result.solve_time_s if result.status != "failed" else math.nan for result in results]
     axes.barh(range(len(results)), times, color=list(map(solver_colour, labels)), log=True)
     for row, result in enumerate(results):

@@ -1,5 +1,6 @@
 """Every method on one instance."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
@@ -18,9 +19,13 @@ from .table import comparison_columns, comparison_table
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Sequence[Result]):
-    """The ``results`` of `compare`, the structured solver's first. It prints as a table."""
+    """The ``results`` of `compare`, the structured solver's first. It prints as a table.
+
+    The table and the plot also show ``by_latency``: Algorithm 1 under the paper's stopping rule.
+    """
 
     results: tuple[Result, ...]
+    by_latency: tuple[Result, ...] = ()
 
     def __len__(self) -> int:
         return len(self.results)
@@ -33,20 +38,20 @@ class Comparison(Sequence[Result]):
         return self.results[index]
 
     def __repr__(self) -> str:
-        return render(comparison_table(self.results))
+        return render(comparison_table(self.results + self.by_latency))
 
     def _repr_html_(self) -> str:
-        return html(comparison_table(self.results))
+        return html(comparison_table(self.results + self.by_latency))
 
     def to_columns(self) -> dict[str, list[Any]]:
-        """The table as ``pandas.DataFrame`` takes it."""
+        """The ``results`` as ``pandas.DataFrame`` takes them."""
         return comparison_columns(self.results)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each method's time and accuracy on Matplotlib axes, new by default; return them."""
         from .plot import plot_times
 
-        return plot_times(self.results, ax)
+        return plot_times(self.results + self.by_latency, ax)
 
 
 def is_missing(method: str) -> bool:
@@ -58,34 +63,43 @@ def is_missing(method: str) -> bool:
     return False
 
 
-def contenders(instance: Instance, methods: Sequence[str]) -> list[tuple[str, str | None]]:
-    """The structured solver comes first, as the reference."""
+def contenders(
+    instance: Instance, methods: Sequence[str], stop: str | None
+) -> Sequence[tuple[str, str | None, str]]:
+    """Each (method, outer, stop). The structured solver comes first, as the reference."""
     chosen = list(dict.fromkeys(["structured", *methods]))
-    if instance.offloaded_bits is None:
-        return list(names.pairs(chosen))
-    return [(method, None) for method in chosen]
+    if instance.offloaded_bits is not None:
+        return [(method, None, "energy") for method in chosen]
+    first = [(*pair, stop or "energy") for pair in names.pairs(chosen)]
+    return first if stop else [*first, *names.latency_runs(chosen)]
 
 
 def run_each(
-    instance: Instance, methods: Sequence[str], tol: float | None, trace: bool, **options: Any
+    instance: Instance,
+    methods: Sequence[str],
+    tol: float | None,
+    trace: bool,
+    stop: str | None,
+    **options: Any,
 ) -> Iterator[Result]:
     """A bad request is refused at once; the solves wait until they are asked for."""
-    checked_options(len(instance.users), **options)
+    checked_options(len(instance.users), stop="energy" if stop is None else stop, **options)
     for method in methods:
         checked_request(method, None, tol, "partial")
         is_missing(method)
 
-    def run(method: str, outer: str | None) -> Result:
-        result = solve_or_fail(instance, method, outer, tol, **options)
+    def run(method: str, outer: str | None, rule: str) -> Result:
+        call = functools.partial(solve_or_fail, instance, method, outer, tol, stop=rule, **options)
+        result = call()
         if result.setup_time_s > 1e-3 and result.solve_time_s < 0.2:
             # A first call also warms caches in ways that no timer separates, so time a second.
-            first, result = result, solve_or_fail(instance, method, outer, tol, **options)
+            first, result = result, call()
             result.setup_time_s += first.setup_time_s
         if trace and result.energy_j is not None:  # tracing costs time, so it gets a run of its own
-            result.trace = solve_or_fail(instance, method, outer, tol, trace=True, **options).trace
+            result.trace = call(trace=True).trace
         return result
 
-    return (run(*pair) for pair in contenders(instance, methods))
+    return (run(*contender) for contender in contenders(instance, methods, stop))
 
 
 def compare(
@@ -95,14 +109,17 @@ def compare(
     tol: float | None = None,
     cut: str = "deep",
     start: float | Sequence[float] = DEFAULT_START,
+    stop: str | None = None,
     time_limit_s: float | None = 30.0,
 ) -> Comparison:
     """Solve one instance with each method, and for (P) under each outer method.
 
     ``methods`` are the five built in by default, and ``structured`` is always among them. The other
-    arguments are those of `solve`.
+    arguments are those of `solve`. Without ``stop``, Algorithm 1 is shown under both of its rules.
     """
     require_instance(instance)
     chosen = list(names.METHODS) if methods is None else values.as_list("methods", methods)
     options = {"cut": cut, "start": start, "time_limit_s": time_limit_s}
-    return Comparison(tuple(run_each(instance, chosen, tol, False, **options)))
+    results = tuple(run_each(instance, chosen, tol, False, stop, **options))
+    count = len(contenders(instance, chosen, "energy"))
+    return Comparison(results[:count], results[count:])

@@ -5,12 +5,12 @@ from typing import Any
 
 from ..display.tables import Table, duration, number, printable
 from ..errors import NOT_INSTALLED
-from ..results.single import Result, label
+from ..results.single import Result, label_of, outer_label
 from ..results.text import solution_text
 
 # Each heading with its column's width when rows are printed as they come; text is negative.
 _WIDTHS = {
-    "outer": -8,
+    "outer": -16,
     "method": -10,
     "status": -10,
     "energy J": 15,
@@ -24,7 +24,7 @@ _WIDTHS = {
 }
 _FIELDS = (
     *("outer", "method", "status", "energy_j", "gap", "violation", "outer_iterations"),
-    *("inner_solves", "inner_iterations", "setup_time_s", "solve_time_s", "reason"),
+    *("inner_solves", "inner_iterations", "setup_time_s", "solve_time_s", "reason", "stop"),
 )
 
 
@@ -48,10 +48,20 @@ def _is_absent(result: Result) -> bool:
 
 def _row(result: Result, reference: Result) -> list[str]:
     if _is_absent(result):
-        return [result.outer or "-", result.method, "missing", *["-"] * (len(_WIDTHS) - 3)]
+        return [
+            outer_label(result.outer, result.stop),
+            result.method,
+            "missing",
+            *["-"] * (len(_WIDTHS) - 3),
+        ]
     errors = above_optimum(result, reference), result.gap, result.violation
     return [
-        *(result.outer or "-", result.method, result.status, number(result.energy_j, ".9e")),
+        *(
+            outer_label(result.outer, result.stop),
+            result.method,
+            result.status,
+            number(result.energy_j, ".9e"),
+        ),
         *(number(figure, ".1e") for figure in errors),
         *(str(result.outer_iterations), str(result.inner_iterations)),
         *(duration(result.setup_time_s), duration(result.solve_time_s)),
@@ -62,7 +72,7 @@ def _note(results: Sequence[Result]) -> str:
     reference = results[0]
     failed: dict[str, list[str]] = {}
     for result in (result for result in results if result.status == "failed"):
-        failed.setdefault(result.reason, []).append(label(result.method, result.outer))
+        failed.setdefault(result.reason, []).append(label_of(result))
     notes = [
         f"{reason}." if NOT_INSTALLED in reason else f"{', '.join(who)} failed: {reason}."
         for reason, who in failed.items()

@@ -87,7 +87,7 @@ def _labelled(saved: Saved) -> Result:
         truth = "feasible" if is_feasible else "infeasible"
         raise ProofError(f"the status is {status}, but the instance is {truth}")
     method, outer = str(saved.get("method")), saved.get("outer")
-    return Result(instance, str(status), method, outer, tol, scheme=scheme)
+    return Result(instance, str(status), method, outer, tol, scheme=scheme, stop=saved.get("stop"))
 
 
 def _with_proof(saved: Saved, result: Result) -> Result:

@@ -16,8 +16,16 @@ from .tree import tree_to_list
 FORMAT = "mec-ref/result/1"
 
 
-def label(method: str, outer: str | None) -> str:
-    return method if outer in (None, "joint") else f"{outer} + {method}"
+def outer_label(outer: str | None, stop: str | None) -> str:
+    return f"{outer}/latency" if stop == "latency" else outer or "-"
+
+
+def label(method: str, outer: str | None, stop: str | None = None) -> str:
+    return method if outer in (None, "joint") else f"{outer_label(outer, stop)} + {method}"
+
+
+def label_of(result: "Result") -> str:
+    return label(result.method, result.outer, result.stop)
 
 
 def _spent(name: str, doc: str) -> property:
@@ -45,6 +53,7 @@ class Result:
     ``outer_time_s`` are a descent's two levels, and ``inner_solves`` its solves of P2. In a
     compiled batch, each result has the mean time.
     ``trace`` holds named tuples of ``iteration``, ``energy_j`` and ``lower_bound_j``.
+    ``stop`` is the rule by which ``newton`` or ``gradient`` stopped, and None for other methods.
     """
 
     instance: Instance = field(repr=False)
@@ -71,6 +80,7 @@ class Result:
     trace: tuple[TracePoint, ...] = field(default=(), repr=False)
     inner_solves: int = 0
     _tree: Tree | None = field(default=None, repr=False)
+    stop: str | None = None
 
     def _ledger(self) -> tuple[Records, Floats]:
         assert self._choices is not None
@@ -130,6 +140,7 @@ class Result:
             "savings": saved and asdict(saved, dict_factory=_with_lists),
             "trace": [point._asdict() for point in self.trace],
             **({"tree": tree_to_list(self._tree)} if self._tree else {}),
+            **({"stop": self.stop} if self.stop else {}),
             "instance": self.instance.to_dict(),
         }
 

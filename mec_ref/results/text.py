@@ -9,7 +9,7 @@ from ..judge.limits import binding
 from ..model.ledger import ENERGY_NAMES, energy_table, energy_weights, power_table
 from ..model.records import Problem, Records
 from ..model.savings import Savings
-from .single import Result, label
+from .single import Result, label_of
 
 _LISTED_USERS = 64
 
@@ -82,7 +82,7 @@ def _savings(saved: Savings[float, tuple[float, ...]], result: Result) -> str:
 
 def _parts(result: Result) -> list[Table | str]:
     name = printable(result.instance.name)
-    head = f"{name + ': ' if name else ''}{result.status} ({label(result.method, result.outer)}"
+    head = f"{name + ': ' if name else ''}{result.status} ({label_of(result)}"
     head += ")" if result.scheme == "partial" else f", {result.scheme})"
     if result._choices is None:
         least = result.least_deadline_s

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import require_known
 from ..instances.batch import Instances, as_problems, listed
 from ..instances.single import Instance, as_problem
 from ..jit import loading_time_s
@@ -33,6 +34,7 @@ def solve_many(
     tol: float | None = None,
     scheme: str = "partial",
     start: ArrayLike = DEFAULT_START,
+    stop: str = "energy",
 ) -> Results:
     """Solve a batch on ``jobs`` cores, all by default. The answers do not depend on ``jobs``.
 
@@ -43,7 +45,8 @@ def solve_many(
     """
     items = instances if isinstance(instances, Instances) else listed(instances)
     request = checked_request(method, outer, tol, scheme)
-    return solve_batch(items, request, checked_jobs(jobs), start=start)
+    require_known(stop, names.STOPS, "stop")
+    return solve_batch(items, request, checked_jobs(jobs), start=start, stop=stop)
 
 
 def solve_batch(

@@ -24,6 +24,7 @@ class Settings(NamedTuple):
     cut: str = "deep"
     start: Floats | float = DEFAULT_START  # a descent's first split, as a share of u
     stop_at: float = math.inf  # on the perf_counter clock
+    stop: str = "energy"  # Algorithm 1's rule
 
     def time_left_s(self) -> float:
         """Raises OutOfTime if there is none."""

@@ -32,6 +32,8 @@ DESCENTS = {
     "gradient": "descent.algorithm1:descend_gradient",
 }
 OUTERS = ("joint", *DESCENTS)
+ALGORITHM_1 = ("newton", "gradient")
+STOPS = ("energy", "latency")
 SCHEMES = ("partial", "binary", "fixed-frequency")
 CUTS = ("shallow", "central", "deep")
 MAX_DESCENT_USERS = 1_000
@@ -46,6 +48,15 @@ def pairs(methods: Iterable[str] = METHODS) -> list[tuple[str, str]]:
         for name in methods
         if outer != "joint" or method_named(name).solves_joint
     ]
+
+
+def latency_runs(methods: Iterable[str] = METHODS) -> list[tuple[str, str, str]]:
+    """Each (method, outer, stop) that shows the latency rule beside the pairs above.
+
+    Where it ends does not depend on the method, so the fastest and the paper's own are enough.
+    """
+    shown = [name for name in methods if name in ("structured", "ellipsoid")]
+    return [(name, outer, "latency") for outer in ALGORITHM_1 for name in shown]
 
 
 @functools.cache

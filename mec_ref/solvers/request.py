@@ -49,10 +49,15 @@ def checked_request(method: str, outer: str | None, tol: float | None, scheme: s
 
 
 def checked_options(
-    users: int, cut: str = "deep", start: object = DEFAULT_START, time_limit_s: float | None = None
+    users: int,
+    cut: str = "deep",
+    start: object = DEFAULT_START,
+    time_limit_s: float | None = None,
+    stop: str = "energy",
 ) -> tuple[Floats | float, float]:
     """The start, and the time limit."""
     require_known(cut, names.CUTS, "cut")
+    require_known(stop, names.STOPS, "stop")
     limit_s = math.inf if time_limit_s is None else values.positive("time_limit_s", time_limit_s)
     if start is DEFAULT_START:
         return DEFAULT_START, limit_s

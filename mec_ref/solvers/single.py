@@ -31,6 +31,7 @@ def solve(
     scheme: str = "partial",
     cut: str = "deep",
     start: float | Sequence[float] = DEFAULT_START,
+    stop: str = "energy",
     trace: bool = False,
     time_limit_s: float | None = None,
 ) -> Result:
@@ -45,6 +46,9 @@ def solve(
     :param cut: the ellipsoid's: ``deep``, ``central`` or ``shallow``.
     :param start: a descent's first split, as a share of u, for all users or for each. Where that
         is infeasible, a feasible split takes its place.
+    :param stop: for ``newton`` and ``gradient``, which are the paper's Algorithm 1. With
+        ``energy``, a step must lower P2's optimum. With ``latency``, it need only meet the
+        deadline, as in the paper's Proposition 1.
     :param trace: record the best energy and bound as the iterations go.
     :param time_limit_s: past it the result is ``failed``. It is checked between iterations,
         and does not interrupt a single solve by ``structured`` or ECOS.
@@ -52,16 +56,15 @@ def solve(
     require_instance(instance)
     request = checked_request(method, outer, tol, scheme).on(instance.offloaded_bits is not None)
     require_within_reach(request, count := len(instance.users))
-    first, limit_s = checked_options(count, cut, start, time_limit_s)
+    first, limit_s = checked_options(count, cut, start, time_limit_s, stop)
     if scheme == "fixed-frequency":
         instance = with_fixed_frequencies(Instances([instance]))[0]
 
     called, loading_s = time.perf_counter(), loading_time_s()
     solver, problem = _solver(request.method, request.outer, scheme), as_problem(instance)
     started = time.perf_counter()
-    run = _run(
-        solver, problem, request, Settings(request.tol, trace, cut, first, started + limit_s)
-    )
+    settings = Settings(request.tol, trace, cut, first, started + limit_s, stop)
+    run = _run(solver, problem, request, settings)
     elapsed_s = time.perf_counter() - started
     if run is None:
         run = Run(problem)
@@ -73,6 +76,8 @@ def solve(
     if run.inner_time_s and run.choices is not None:
         result.inner_time_s = run.inner_time_s
         result.outer_time_s = max(result.solve_time_s - run.inner_time_s - run.proof_time_s, 0.0)
+    if request.outer in names.ALGORITHM_1:
+        result.stop = stop
     result.trace = tuple(run.trace) if trace else ()
     return result
 
@@ -138,4 +143,5 @@ def solve_or_fail(
     try:
         return solve(instance, method, outer, tol, scheme=scheme, **options)
     except InputError as error:
-        return Result(instance, "failed", *request[:3], scheme=scheme, reason=str(error))
+        stop = options.get("stop", "energy") if request.outer in names.ALGORITHM_1 else None
+        return Result(instance, "failed", *request[:3], scheme=scheme, reason=str(error), stop=stop)

@@ -18,7 +18,7 @@ from ..results.batch import Results, collected
 from ..results.infeasible import shortest_deadline
 from ..results.single import Result
 from ..solvers.batch import solve_many
-from ..solvers.descent.algorithm1 import fixed_slopes
+from ..solvers.descent.paper_slope import fixed_energy
 from ..solvers.interference_update import solve_with_interference
 from ..solvers.single import solve_or_fail
 from ..solvers.whole_network import solve_network
@@ -48,7 +48,7 @@ def _meets_condition(batch: Instances) -> Floats:
     local["local_freq_hz"] = needed_hz.clip(users["f_min_hz"], users["f_max_hz"])
     local["server_freq_hz"] = side_by_side.cell["f_min_hz"]
     return np.asarray(
-        np.minimum.reduceat(fixed_slopes(side_by_side, local)[0], offsets[:-1]) >= 0, float
+        np.minimum.reduceat(fixed_energy(side_by_side, local).slope, offsets[:-1]) >= 0, float
     )
 
 

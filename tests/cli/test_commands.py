@@ -25,8 +25,8 @@ EUA = Path(os.environ.get("MEC_REF_EUA", "absent"))
 
 def test_compare_shows_every_pair_and_draws_them(cli):
     run = cli("compare", "--bits", "50kbit", "--set", "users_per_cell=2", "--plot", "c.png")
-    rows = {tuple(line.split()[:2]): line.split()[2] for line in run.out.splitlines()[4:23]}
-    assert (run.status, len(rows)) == (0, 19)
+    rows = {tuple(line.split()[:2]): line.split()[2] for line in run.out.splitlines()[4:27]}
+    assert (run.status, len(rows)) == (0, 23)
     assert rows["envelope", "ellipsoid"] == rows["joint", "scs"] == "optimal"
     assert rows["newton", "ellipsoid"] == "feasible"
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")
@@ -43,7 +43,7 @@ def test_a_failing_backend_costs_compare_its_own_rows(cli, write, monkeypatch):
 
 def test_compare_on_an_infeasible_instance(cli):
     run = cli("compare", "--deadline", "1ms", "--plot", "c.svg")
-    assert (run.status, run.out.count(" infeasible ")) == (0, 20 if HAS_ECOS else 16)
+    assert (run.status, run.out.count(" infeasible ")) == (0, 24 if HAS_ECOS else 20)
 
 
 def test_generate_solve_and_verify(cli, write):

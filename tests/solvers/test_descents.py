@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from support import cell
 
-from mec_ref import InputError, Scenario, draw_instances, score, solve, solve_many
+from mec_ref import InputError, Scenario, compare, draw_instances, score, solve, solve_many, verify
 from mec_ref.benchmarking.plan import large_cell
+from mec_ref.instances.single import as_problem
 from mec_ref.solvers.descent import algorithm1
+from mec_ref.solvers.descent.paper_slope import fixed_energy
 
 
 @pytest.mark.parametrize("outer", ["newton", "gradient"])
@@ -15,6 +17,50 @@ def test_algorithm_1_ends_within_two_per_cent_from_above(outer, kbit, start):
     batch = draw_instances(Scenario(bits=1e3 * kbit), 25, seed=9)
     found = np.array([solve(one, outer=outer, start=start).energy_j for one in batch], float)
     assert 0 <= np.nanmean(found / solve_many(batch).lower_bound_j - 1) <= 0.02
+
+
+def endings(result):
+    """For each user, which of the latency rule's three ends holds."""
+    cell_, split = result.instance, result.allocation.offloaded_bits
+    bits, f0 = cell_.users.bits, fixed_energy(as_problem(cell_), result._choices)
+    further = split - 1e-4 * np.diag(np.sign(f0.slope) * bits)
+    is_blocked = np.isinf(score([cell_], offloaded_bits=[further]).energy_j[0])
+    is_flat = np.abs(f0.slope) < 1e-3 * np.abs(f0.computing)
+    # Steps can shrink with s, and then end a few bits short of 0.
+    ends = [(split <= 1e-3 * bits), is_blocked, is_flat]
+    return np.select(ends, ["zero", "deadline", "flat"], "none").tolist()
+
+
+@pytest.mark.parametrize("outer", ["newton", "gradient"])
+@pytest.mark.parametrize(
+    ("scenario", "expected"),
+    [
+        (Scenario(bits=10e3), {"zero"}),
+        (Scenario(bits=50e3), {"deadline"}),
+        (Scenario(bits=30e3, antennas=400), {"flat", "zero"}),
+    ],
+)
+def test_the_latency_rule_ends_where_it_says(outer, scenario, expected):
+    results = solve_many(draw_instances(scenario, 15), outer=outer, stop="latency")
+    assert {end for result in results for end in endings(result)} == expected
+
+
+def test_the_latency_rule_answers_with_its_last_point_though_an_earlier_one_cost_less():
+    result = solve(cell(), outer="newton", stop="latency", trace=True)
+    assert result.energy_j == result.trace[-1].energy_j > 1.3 * result.trace[0].energy_j
+    assert result.uplink_power_w == pytest.approx(cell().users.max_power_w, rel=1e-2)
+    assert verify(result.to_dict()).stop == "latency"
+    around = solve(cell(), "ellipsoid", "newton", stop="latency")
+    assert around.energy_j == pytest.approx(result.energy_j, rel=1e-3)
+
+
+def test_both_rules_are_compared_unless_one_is_named():
+    both, one = (compare(cell(), ["structured"], stop=stop) for stop in (None, "latency"))
+    assert [result.stop for result in both] == [None, None, "energy", "energy"]
+    assert [r.energy_j for r in both.by_latency] == [r.energy_j for r in one[2:]]
+    assert repr(both).count("/latency  ") == repr(one).count("/latency  ") == 2
+    with pytest.raises(InputError, match="stop"):
+        solve_many([cell()], stop="deadline")
 
 
 def test_sparing_hopeless_solves_changes_no_step(monkeypatch):

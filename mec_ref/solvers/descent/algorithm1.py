@@ -1,44 +1,31 @@
-"""The paper's Algorithm 1: each user in turn takes a backtracked step in its own split.
+"""The paper's Algorithm 1, under two readings of when a step counts and when the descent stops.
 
-The direction is the paper's: the energy's slope in s at fixed times and frequencies. A step counts
-if P2 is feasible there and its energy falls enough. That slope leaves out the multipliers, so the
-descent ends near the optimum, not at it; the planes of its own inner solves say how near.
+The direction is the paper's: the energy's slope in s at fixed times and frequencies. That slope
+leaves out the multipliers, so neither reading ends at the optimum. The planes of the descent's own
+inner solves say how far away it is.
+
+``latency`` is Proposition 1 as it is stated: follow the slope for as long as the deadline can be
+met. ``energy`` also asks that P2's optimum falls at each step, and so stops sooner.
 """
 
 import functools
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...model.bound import bound_of
 from ...model.feasibility import is_feasible
-from ...model.records import Floats, Problem, Records
+from ...model.records import Dual, Floats, Problem
 from ..interface import Run, Settings, Solver
+from .paper_slope import FixedEnergy, fixed_energy
 from .planes import Planes
-from .splits import first_split, solve_at
+from .splits import first_split, meets_deadline, solve_at
 
 _EPSILON_1 = 1e-5  # the paper's outer tolerance, here relative
 _ARMIJO = 0.25
 _MAX_ITERATIONS = 100
 _PLANES_IN_PROOF = 2000  # sets of prices × users
-
-
-def fixed_slopes(problem: Problem, fixed: Records) -> tuple[Floats, Floats]:
-    """Each user's slope of f₀ at fixed t and f, which is (15), and its curvature (Lemma 1)."""
-    cell, users = problem
-    w = cell["server_weight"]
-    local = (1 - w) * users["kappa"] * users["cycles_per_bit"] * fixed["local_freq_hz"] ** 2
-    server = w * cell["kappa"] * cell["cycles_per_bit"] * fixed["server_freq_hz"] ** 2
-    slope, curvature = server - local, np.zeros(len(users))
-    for weight, rho, used in (
-        ((1 - w) * users["uplink_noise_w"], cell["rho_up"], fixed["uplink_time_s"]),
-        (w * users["downlink_noise_w"], cell["rho_down"], fixed["downlink_time_s"]),
-    ):
-        # A user who sends nothing has no time of its own, and could take any.
-        duration = np.where(used > 0, used, cell["deadline_s"])
-        radio = weight * rho * np.exp(np.minimum(rho * fixed["offloaded_bits"] / duration, 600))
-        slope, curvature = slope + radio, curvature + radio * rho / duration
-    return slope, curvature
 
 
 def _backtrack(
@@ -64,29 +51,86 @@ def _backtrack(
     return here
 
 
+def _by_energy(
+    newton: bool, run: Run, inner: Solver, here: Run, settings: Settings
+) -> Iterator[list[Run]]:
+    """For each iteration, the solves of P2 that it moved to. The users take turns."""
+    while here.choices is not None and run.gap > settings.tol:
+        before_j, f0, visited = here.energy_j, fixed_energy(run.problem, here.choices), []
+        steps = f0.steps(newton, run.problem.users["bits"], before_j)
+        for user, (slope, step) in enumerate(zip(f0.slope.tolist(), steps.tolist(), strict=True)):
+            there = _backtrack(run, inner, here, user, slope, step, settings)
+            if there is not here:
+                visited.append(here := there)
+        yield visited
+        if here.energy_j >= (1 - _EPSILON_1) * before_j:
+            return
+
+
+def _feasible_steps(problem: Problem, f0: FixedEnergy, split: Floats, steps: Floats) -> Floats:
+    """The split after each user's longest step that lowers f₀ enough and passes the test (17)."""
+    split, bits, slopes = split.copy(), problem.users["bits"], f0.slope
+    for user, (start, step) in enumerate(zip(split.tolist(), steps.tolist(), strict=True)):
+        step = min(max(step, -start), bits[user] - start)
+        while step:
+            split[user] = min(start + step, bits[user])
+            is_lower = f0.rise(user, step) <= _ARMIJO * slopes[user] * step
+            if is_lower and meets_deadline(problem, split):
+                break
+            split[user] = start
+            step = step / 2 if abs(step) > _EPSILON_1 * bits[user] else 0.0
+    return split
+
+
+def _by_latency(
+    newton: bool, run: Run, inner: Solver, here: Run, settings: Settings
+) -> Iterator[list[Run]]:
+    """For each iteration, its one solve of P2. The answer is the last point, not the best."""
+    bits = run.problem.users["bits"]
+    reach, stride, last_move = bits.copy(), np.ones(len(bits)), np.zeros(len(bits))
+    while here.choices is not None and here.energy_j > 0:
+        split, f0 = here.choices["offloaded_bits"], fixed_energy(run.problem, here.choices)
+        steps = f0.steps(newton, bits, here.energy_j)
+        # The slope moves with P2's solution, so full steps could jump across its zero for ever.
+        has_turned = steps * last_move < 0
+        reach = np.where(has_turned, np.abs(last_move) / 2, 1.25 * reach)
+        # A gradient step has no natural length, so it doubles while it keeps its direction.
+        stride = np.where(steps * last_move > 0, stride if newton else 2 * stride, 1)
+        moved = _feasible_steps(run.problem, f0, split, (stride * steps).clip(-reach, reach))
+        last_move = moved - split
+        if not last_move.any():
+            return
+        here = solve_at(run, inner, moved, settings)
+        if here.choices is not None:
+            run.choices, run.energy_j, run.violation = here.choices, here.energy_j, here.violation
+        yield [here]
+        if (np.abs(last_move) <= _EPSILON_1 * bits).all():
+            return
+
+
+def _prove(run: Run, duals: list[Dual]) -> None:
+    """Combine the latest prices into a lower bound. This is no part of the paper's algorithm."""
+    started = time.perf_counter()
+    latest = duals[-max(_PLANES_IN_PROOF // len(run.problem.users), 4) :]
+    if combined := Planes(run.problem, run.energy_j, latest).minimise():
+        run.offer_prices(combined[1])
+    run.proof_time_s = time.perf_counter() - started
+
+
 def _descend(newton: bool, inner: Solver, problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
-    here = solve_at(run, inner, first_split(problem, settings.start), settings)
+    solved = [solve_at(run, inner, first_split(problem, settings.start), settings)]
     run.record(0)
-    duals, bits = [here.dual], problem.users["bits"]
-    while here.choices is not None and run.gap > settings.tol:
-        before_j = here.energy_j
-        slopes, curvatures = fixed_slopes(problem, here.choices)
-        # A gradient step needs units: those of the task and of the energy.
-        scales = 1 / np.maximum(curvatures, 1e-300) if newton else bits**2 / before_j
-        for user, (slope, scale) in enumerate(zip(slopes.tolist(), scales.tolist(), strict=True)):
-            there = _backtrack(run, inner, here, user, slope, -slope * scale, settings)
-            duals += [there.dual] * (there is not here)
-            here = there
+    rule = _by_latency if settings.stop == "latency" else _by_energy
+    for visited in rule(newton, run, inner, solved[0], settings):
+        solved += visited
         run.outer_iterations += 1
-        if here.energy_j >= (1 - _EPSILON_1) * before_j or run.outer_iterations == _MAX_ITERATIONS:
-            started = time.perf_counter()
-            latest = duals[-max(_PLANES_IN_PROOF // len(bits), 4) :]
-            if combined := Planes(problem, run.energy_j, filter(None, latest)).minimise():
-                run.offer_prices(combined[1])
-            run.proof_time_s = time.perf_counter() - started
-            run.record(run.outer_iterations)
+        run.record(run.outer_iterations)
+        if run.outer_iterations == _MAX_ITERATIONS:
             break
+    if run.choices is not None and run.gap > settings.tol:
+        _prove(run, [one.dual for one in solved if one.dual])
+        run.trace.pop()
         run.record(run.outer_iterations)
     return run
 
