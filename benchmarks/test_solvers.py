@@ -2,7 +2,10 @@
 
 import pytest
 
-pytest.register_assert_rewrite("mec_ref.benchmarking.batches", "mec_ref.benchmarking.suite")
+pytest.register_assert_rewrite(
+    *(f"mec_ref.benchmarking.{name}" for name in ("batches", "suite", "trade_off"))
+)
 
 from mec_ref.benchmarking.batches import *  # noqa: E402, F403
 from mec_ref.benchmarking.suite import *  # noqa: E402, F403
+from mec_ref.benchmarking.trade_off import *  # noqa: E402, F403

@@ -96,7 +96,7 @@ def test_arrays(benchmark: Fixture, plan: Plan, draw: int, step: str) -> None:
 @pytest.mark.parametrize("kbit", [20, 40, 55, 70])
 def test_network(benchmark: Fixture, plan: Plan, draw: int, kbit: int) -> None:
     scenario = Scenario(bits=1e3 * kbit)
-    networks = draw_networks(scenario, plan.array_size // 50, draw)
+    networks = draw_networks(scenario, 250 if plan.quick else 1000, draw)
     *_, found = timed(benchmark, lambda: solve_network(networks, scenario, jobs=1), plan, 3)
     assert found.converged.mean() >= 0.99
     labels = {"solver": f"solve_network, 4 cells at {kbit} kbit", "instance": f"batch-{draw}"}

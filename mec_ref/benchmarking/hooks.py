@@ -1,19 +1,20 @@
 """The suite's options and fixtures, as a pytest plugin."""
 
 import importlib.metadata
-import importlib.util
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import highspy
 import pytest
 from threadpoolctl import threadpool_limits
 
-from ..runners.opening import Solver, open_runner
+from ..runners.opening import Solver, named_solvers, open_runner
 from ..runners.reply import Runner
 from ..solvers.threads import core_count
-from .plan import IPOPT, OWN, Plan, contenders
+from .bench import Bench
+from .plan import Contender, Plan, contenders
+from .runs import OWN
 
 _PACKAGES = (
     "mec_ref",
@@ -34,13 +35,19 @@ _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "RAYON_NUM_THREADS",
 )
+_BINARY_TESTS = ("test_binary", "test_trade_off", "test_completion")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("mec_ref benchmarks").addoption
     add("--quick", action="store_true", help="fewer instances and rounds")
-    add("--solver", help="time your own as well: module:function or file.py:function")
-    add("--command", help="or your own program, as for mec-ref validate")
+    add("--solver", action="append", default=[], help="time your own, named as for validate")
+    add(
+        "--command",
+        action="append",
+        default=[],
+        help="or your own program, as for mec-ref validate",
+    )
     add("--files", choices=("json", "mat"), default="json", help="the program's files")
     add("--engine", help="for a .m file: matlab, octave or a path")
     add("--method", action="append", default=[], help="a further backend, such as cvxpy:MOSEK")
@@ -54,42 +61,37 @@ def _plan(config: pytest.Config) -> Plan:
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     if config.getoption("scheme") == "binary":
-        items[:] = [item for item in items if item.name.startswith("test_binary")]
+        items[:] = [item for item in items if item.name.startswith(_BINARY_TESTS)]
 
 
-def own_solver_name(config: pytest.Config) -> str | None:
-    name: str | None = config.getoption("solver") or config.getoption("command")
-    return name
+def _own_solvers(config: pytest.Config) -> list[Solver]:
+    return named_solvers(*map(config.getoption, ("solver", "command", "files", "engine")))
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     """A test lists the axes that it wants as arguments."""
     plan, wanted = _plan(metafunc.config), metafunc.fixturenames
-    extras = [IPOPT] * bool(importlib.util.find_spec("casadi")) + [OWN] * bool(
-        own_solver_name(metafunc.config)
-    )
-    methods = metafunc.config.getoption("method")
-    is_binary = metafunc.config.getoption("scheme") == "binary"
+    methods, scheme = map(metafunc.config.getoption, ("method", "scheme"))
+    own_names = [solver.name for solver in _own_solvers(metafunc.config)]
     axes: dict[str, list[Any]] = {
         "p2_case": plan.cases("P2") if "p2_case" in wanted else [],
         "p_case": plan.cases("P") if "p_case" in wanted else [],
         "precision_case": plan.precision_cases() if "precision_case" in wanted else [],
         "descent_case": plan.descent_cases() if "descent_case" in wanted else [],
         "binary_case": plan.binary_cases() if "binary_case" in wanted else [],
+        "trade_off_case": plan.trade_off_cases(scheme) if "trade_off_case" in wanted else [],
         "users": plan.sizes,
         "draw": list(plan.draws),
-        "inner": contenders("P2", methods, extras),
-        "joint": contenders("P", methods, extras),
-        "nested": contenders("descents", methods, extras),
-        "searcher": contenders("binary", methods, extras * is_binary),
+        **contenders(methods, own_names, scheme),
     }
 
     def name(value: Any) -> str:
-        return (
-            "+".join(filter(None, value))
-            if isinstance(value, tuple)
-            else str(getattr(value, "name", value))
-        )
+        if not isinstance(value, Contender):
+            return str(getattr(value, "name", value))
+        if value.is_own:  # the user's own words could match a -k by chance
+            return f"own{own_names.index(value.method.removeprefix(OWN)) + 1}"
+        words = [value.method, value.outer, value.stop if value.stop == "latency" else None]
+        return "+".join(filter(None, words))
 
     # Solvers vary fastest, so that those compared are measured side by side.
     for axis, entries in axes.items():
@@ -131,16 +133,26 @@ def plan(pytestconfig: pytest.Config) -> Plan:
 
 
 @pytest.fixture(scope="session")
-def own_runner(
+def own_runners(
     pytestconfig: pytest.Config, plan: Plan, one_thread: None
-) -> Iterator[Runner | None]:
-    if not own_solver_name(pytestconfig):
-        yield None
-        return
-    solver = Solver(*map(pytestconfig.getoption, ("solver", "command", "files", "engine")))
-    # Longer than the suite's limit, so that a first call may compile.
-    with open_runner(solver, 15 * plan.time_limit_s) as runner:
-        yield runner
+) -> Iterator[dict[str, Runner]]:
+    with ExitStack() as stack:
+        # Longer than the suite's limit, so that a first call may compile.
+        yield {
+            OWN + solver.name: stack.enter_context(open_runner(solver, 15 * plan.time_limit_s))
+            for solver in _own_solvers(pytestconfig)
+        }
+
+
+@pytest.fixture
+def bench(benchmark: Any, plan: Plan, own_runners: dict[str, Runner]) -> Bench:
+    return Bench(benchmark, plan, own_runners)
+
+
+@pytest.fixture(scope="session")
+def splits_given() -> dict[tuple[str, str], Any]:
+    """For a solver that chooses only the split, and a case: the feasible split that it chose."""
+    return {}
 
 
 @pytest.fixture(scope="session")

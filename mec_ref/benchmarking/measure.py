@@ -15,6 +15,7 @@ from ..validation.answer import Answer
 from ..validation.judging import examine, judge
 from ..validation.outcomes import Outcome
 from ..validation.verdict import Verdict
+from .load import watching_load
 from .plan import Plan
 from .runs import FORMAT
 
@@ -43,8 +44,13 @@ def judged(instance: Instance, given: object, tol: float, scheme: str = "partial
     return Judged(outcome, scheme, iterations, own_time_s)
 
 
-def timed(benchmark: Any, call: Callable[[], Any], plan: Plan, least_rounds: int = 1) -> list[Any]:
-    """The answers of all timed rounds. An untimed call comes first, to compile and to size them."""
+def timed(
+    benchmark: Any, call: Callable[[], Any], plan: Plan, least_rounds: int = 1, is_here: bool = True
+) -> list[Any]:
+    """The answers of all timed rounds. An untimed call comes first, to compile and to size them.
+
+    ``is_here`` says that the work is done in this process.
+    """
     rounds = 1
     if not benchmark.disabled:
         started = time.perf_counter()
@@ -55,7 +61,8 @@ def timed(benchmark: Any, call: Callable[[], Any], plan: Plan, least_rounds: int
             _MOST_ROUNDS,
         )
     answers: list[Any] = []
-    benchmark.pedantic(lambda: answers.append(call()), rounds=rounds)
+    with watching_load(benchmark.extra_info, is_here):
+        benchmark.pedantic(lambda: answers.append(call()), rounds=rounds)
     return answers
 
 

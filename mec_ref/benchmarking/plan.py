@@ -1,6 +1,7 @@
 """What is timed: which solvers on which instances."""
 
 import functools
+import importlib.util
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,18 +15,25 @@ from ..radio.scenario import Scenario
 from ..solvers import names
 from ..solvers.batch import solve_many
 from ..solvers.single import solve
+from ..validation.simple_rules import SIMPLE_RULES
 from ..validation.suites import load_suite
+from .runs import OWN, RULE
 
 # The accuracy that an answer must reach to count, and the nominal tolerances tried to reach it.
 TARGET = 1e-6
 LADDER = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 TOLERANCES = tuple(10.0**-digits for digits in range(3, 10))
-IPOPT, OWN = "ipopt", "own"
+IPOPT = "ipopt"
 
 
 class Contender(NamedTuple):
     method: str
     outer: str | None = None
+    stop: str = "energy"
+
+    @property
+    def is_own(self) -> bool:
+        return self.method.startswith(OWN)
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,9 @@ class Plan:
             for n, case in enumerate(draw_instances(Scenario(bits=1e3 * kbit), 8, seed=kbit))
         ]
 
+    def trade_off_cases(self, scheme: str) -> list[Instance]:
+        return self.binary_cases() if scheme == "binary" else self.descent_cases()
+
     def precision_cases(self) -> list[Instance]:
         return _feasible_smoke_cases("P2")[:: 7 if self.quick else 2]
 
@@ -81,20 +92,29 @@ class Plan:
         return 5000 if self.quick else 50_000
 
 
-def contenders(group: str, more_methods: list[str], others: list[str]) -> list[Contender]:
-    """``others`` are IPOPT and the user's own solver, where there are those."""
+def contenders(
+    more_methods: list[str], own_names: list[str], scheme: str
+) -> dict[str, list[Contender]]:
+    """For each argument by which a test asks for solvers."""
     methods = [*(method for method in names.METHODS if not is_missing(method)), *more_methods]
     pairs = [Contender(*pair) for pair in names.pairs(methods)]
-    own = [Contender(OWN)] * (OWN in others)
+    own = [Contender(OWN + name) for name in own_names]
+    joint = [pair for pair in pairs if pair.outer == "joint"]
+    if importlib.util.find_spec("casadi"):
+        joint.append(Contender(IPOPT))
+    searchers = [Contender(method, "joint") for method in ("structured", "clarabel", *more_methods)]
+    descents = [pair for pair in pairs if pair.outer != "joint" or pair.method == "clarabel"]
+    descents += [Contender(*run) for run in names.latency_runs(methods)]
+    exact = searchers if scheme == "binary" else [one for one in joint if one not in descents]
+    choosers = [*(Contender(RULE + name) for name in SIMPLE_RULES[scheme]), *own]
     return {
-        "P2": [*map(Contender, methods), *own],
-        "P": [*(pair for pair in pairs if pair.outer == "joint"), *map(Contender, others)],
-        "descents": [pair for pair in pairs if pair.outer != "joint" or pair.method == "clarabel"],
-        "binary": [
-            *(Contender(m, "joint") for m in ("structured", "clarabel", *more_methods)),
-            *own,
-        ],
-    }[group]
+        "inner": [*map(Contender, methods), *own],
+        "joint": [*joint, *own],
+        "nested": descents,
+        "searcher": [*searchers, *own] if scheme == "binary" else searchers,
+        "rival": [*exact, *choosers],
+        "chooser": choosers,
+    }
 
 
 @functools.cache

@@ -1,15 +1,26 @@
 """A benchmark run as plots."""
 
+import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..display.figures import draw_trace, finish, panels, plain, solver_colour, solver_style
+from ..display.figures import (
+    draw_trace,
+    finish,
+    panels,
+    plain,
+    solver_colour,
+    solver_marker,
+    solver_style,
+)
 from . import statistics
-from .runs import BenchmarkRun
+from .runs import OWN, RULE, BenchmarkRun
 
 _WIDE = (8.0, 4.6)
+_TOLERANCE = 1e-6  # asked of the exact solvers, whose excess below it means nothing
 
 
 def _profile(run: BenchmarkRun, group: str) -> Figure:
@@ -88,6 +99,46 @@ def _descents(run: BenchmarkRun) -> Figure:
     return figure
 
 
+def _trade_off(run: BenchmarkRun) -> Figure:
+    """A hollow marker stands for a split alone, and the line from it for completing the split."""
+    figure, (axes,) = panels(1, size=(11.0, 5.6))
+    solvers = run.by_solver("trade-off") | run.by_solver("descents")
+    completions, own_markers = run.by_solver("completion"), itertools.cycle("*PXph")
+    for solver, runs in solvers.items():
+        time_s = statistics.median([m.answer_time_s for m in runs])
+        excesses = statistics.descent_figures(runs, "excess")
+        is_ours = not solver.startswith((OWN, RULE))
+        style: dict[str, Any] = {
+            "marker": solver_marker(solver) if is_ours else next(own_markers),
+            "color": solver_colour(solver)
+            if is_ours
+            else "black"
+            if solver.startswith(OWN)
+            else "grey",
+            "markersize": 6 if is_ours else 11,
+            "linestyle": "none",
+        }
+        label = plain(solver)
+        if len(excesses) < len(runs):
+            label += f" ({len(excesses)}/{len(runs)} feasible)"
+        excess = max(float(np.mean(excesses)), _TOLERANCE) if excesses else np.nan
+        whole_s = time_s or np.nan
+        if completing_s := statistics.median([m.time_s for m in completions.get(solver, [])]):
+            axes.plot(whole_s, excess, **style, markerfacecolor="none")
+            axes.plot([whole_s, whole_s + completing_s], [excess] * 2, color=style["color"], lw=0.8)
+            whole_s += completing_s
+        if time_s and not excesses:  # it has a time, but no energy to stand at
+            axes.axvline(time_s, color=style["color"], linestyle=":")
+        axes.plot(whole_s, excess, **style, label=label)
+    axes.set(xscale="log", yscale="log")
+    title = "Excess energy against time (hollow: a split alone, before it is completed)"
+    finish(axes, title, "median time (s)", "mean of energy/optimum − 1 (floor 1e-6)")
+    axes.legend(
+        fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(solvers) // 34
+    )
+    return figure
+
+
 def _traces(run: BenchmarkRun, group: str) -> Figure:
     figure, (axes,) = panels(1, size=_WIDE)
     for solver, runs in run.by_solver(group).items():
@@ -106,6 +157,8 @@ def _traces(run: BenchmarkRun, group: str) -> Figure:
 def plots(run: BenchmarkRun) -> Iterator[tuple[str, Figure]]:
     """Each plot for which the run has data, with a name for its file."""
     solved = {m.group for m in run.measurements if m.solved}
+    if "trade-off" in solved:
+        yield "excess-time", _trade_off(run)
     if "scaling" in solved:
         yield "scaling", _scaling(run)
     if "precision" in solved:

@@ -8,8 +8,11 @@ from ..errors import InputError, located
 from ..files import PathLike, read_bytes
 from ..formats.json_text import parse_document
 from ..inputs import values
+from .load import Load, Sample, load_of
 
 FORMAT = "mec-ref/benchmark/1"
+# A user's solvers and the simple rules are named with these prefixes.
+OWN, RULE = "own: ", "rule: "
 _DESCENT_KEYS = ("excess", "inner_solves", "inner_time_s", "outer_time_s")
 
 
@@ -30,6 +33,9 @@ class Measurement:
     iterations: float | None
     trace: list[list[float]]
     descent: dict[str, float]  # its excess, inner_solves, inner_time_s and outer_time_s
+    answer_time_s: float | None  # of a heuristic's answer, right or wrong
+    is_late: bool
+    load: Sample | None
 
     @property
     def solved(self) -> bool:
@@ -41,12 +47,23 @@ class BenchmarkRun:
     measurements: list[Measurement]
     machine: str
 
+    @property
+    def load(self) -> Load | None:
+        return load_of([m.load for m in self.measurements if m.load])
+
     def by_solver(self, group: str) -> dict[str, list[Measurement]]:
         solvers: dict[str, list[Measurement]] = {}
         for measurement in self.measurements:
             if measurement.group == group:
                 solvers.setdefault(measurement.solver, []).append(measurement)
         return solvers
+
+
+def _sample(info: dict[str, Any]) -> Sample | None:
+    """Runs of earlier releases have none."""
+    if "fixed_work_s" not in info:
+        return None
+    return Sample(*(values.non_negative(key, info.get(key, 0)) for key in Sample._fields))
 
 
 def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
@@ -69,6 +86,11 @@ def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
         error=None if gap is None or violation is None else max(gap, violation),
         iterations=iterations,
         descent={key: values.non_negative(key, info[key]) for key in _DESCENT_KEYS if key in info},
+        answer_time_s=(own_time_s if info.get("in_own_process") else median)
+        if info.get("answered")
+        else None,
+        is_late=info.get("verdict") == "timeout",
+        load=_sample(info),
         trace=[
             [values.finite("trace", point[n]) for n in range(3)] for point in info.get("trace", ())
         ],

@@ -1,7 +1,7 @@
 """The figures behind the benchmark tables and plots."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,14 @@ from .runs import Measurement
 
 # Small beside the fastest solver, so that microseconds still count. The usual 10 s would hide all.
 SHIFT_S = 1e-5
-# An unsolved instance counts as this long, which is above every time limit of the suite.
-PENALTY_S = 30.0
 # Between two runs of the same code, times drift by about this much on a shared machine.
 DRIFT = 0.1
 
 
-def shifted_geometric_mean(times_s: Sequence[float]) -> float:
-    return float(np.exp(np.log(np.minimum(times_s, PENALTY_S) + SHIFT_S).mean()) - SHIFT_S)
+def shifted_geometric_mean(times_s: Sequence[float]) -> float | None:
+    """None unless all are solved: a mean over the solved ones would reward giving up."""
+    mean = float(np.exp(np.log(np.add(times_s, SHIFT_S)).mean()) - SHIFT_S)
+    return mean if mean < math.inf else None
 
 
 def median(figures: Sequence[float | None]) -> float | None:
@@ -38,9 +38,28 @@ def paired(
     return [(one, by_key[_key(one)]) for one in ours if _key(one) in by_key]
 
 
-def time_ratio(ours: Sequence[Measurement], theirs: Sequence[Measurement]) -> float | None:
-    """The median ratio, over the instances that both solved."""
-    return median([a.time_s / b.time_s for a, b in paired(ours, theirs) if b.solved])
+class Ratio(NamedTuple):
+    """The geometric mean of ratios, and its interval. One ratio alone has no interval."""
+
+    value: float
+    interval: tuple[float, float] | None
+
+
+def mean_ratio(ratios: Iterable[float], confidence: float = 0.95) -> Ratio | None:
+    """Student's interval of the logarithms. Ratios with an unsolved side are left out."""
+    logs = np.log([ratio for ratio in ratios if 0 < ratio < math.inf])
+    if not len(logs):
+        return None
+    mean = float(logs.mean())
+    if len(logs) == 1:
+        return Ratio(math.exp(mean), None)
+    margin = stats.t.ppf((1 + confidence) / 2, len(logs) - 1) * logs.std(ddof=1) / len(logs) ** 0.5
+    return Ratio(math.exp(mean), (math.exp(mean - margin), math.exp(min(mean + margin, 700))))
+
+
+def time_ratio(ours: Sequence[Measurement], theirs: Sequence[Measurement]) -> Ratio | None:
+    """Over the instances that both solved."""
+    return mean_ratio(a.time_s / b.time_s for a, b in paired(ours, theirs))
 
 
 def time_to_reach(measurements: Sequence[Measurement], error: float) -> list[float]:
@@ -66,30 +85,30 @@ def growth_exponent(times: dict[int, float]) -> float | None:
 
 
 class Change(NamedTuple):
-    ratio: float | None
+    ratio: Ratio | None
     noise: float
     solved_before: int
     solved_after: int
 
     @property
-    def is_real(self) -> bool:
-        beyond = self.ratio is not None and abs(math.log(self.ratio)) > self.noise
-        return beyond or self.solved_before != self.solved_after
+    def is_beyond_noise(self) -> bool:
+        return self.ratio is not None and abs(math.log(self.ratio.value)) > self.noise
 
 
-def change(before: Sequence[Measurement], after: Sequence[Measurement]) -> Change:
+def change(before: Sequence[Measurement], after: Sequence[Measurement], drift: float) -> Change:
     """Noise is the largest of the drift, the rounds' spread, and a 99% interval over instances.
 
     One instance gives no interval, so there only a doubling or halving counts.
     """
     pairs = paired(before, after)
     counts = sum(old.solved for old, _ in pairs), sum(new.solved for _, new in pairs)
-    if not (both := [(old, new) for old, new in pairs if old.solved and new.solved]):
-        return Change(None, DRIFT, *counts)
-    logs = np.log([new.time_s / old.time_s for old, new in both])
+    both = [(old, new) for old, new in pairs if old.solved and new.solved]
+    ratios = [new.time_s / old.time_s for old, new in both]
+    if not (wide := mean_ratio(ratios, 0.99)):
+        return Change(None, drift, *counts)
     spread = float(np.median([old.noise + new.noise for old, new in both]))
-    interval = stats.t.ppf(0.995, len(logs) - 1) * stats.sem(logs) if len(logs) > 1 else math.log(2)
-    return Change(float(np.exp(logs.mean())), max(DRIFT, spread, float(interval)), *counts)
+    margin = math.log(wide.interval[1] / wide.value if wide.interval else 2)
+    return Change(mean_ratio(ratios), max(drift, spread, margin), *counts)
 
 
 def descent_figures(measurements: Sequence[Measurement], key: str) -> list[float]:

@@ -1,12 +1,10 @@
 """The benchmarks. docs/benchmarks.rst gives the method."""
 
-import functools
 import json
 import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,85 +15,13 @@ from ..formats.instances import write_instances
 from ..instances.single import Instance, as_problem
 from ..model.repair import central_point
 from ..results.allocation import as_columns
-from ..results.single import label
-from ..runners.reply import Runner
 from ..solvers import names
 from ..solvers.single import solve
-from .hooks import own_solver_name
-from .ipopt import solve_with_ipopt
+from .bench import Bench
 from .measure import judged, record, timed
-from .plan import IPOPT, LADDER, OWN, TARGET, TOLERANCES, Contender, Plan, large_cell, paper_batch
+from .plan import TARGET, TOLERANCES, Contender, Plan, large_cell, paper_batch
 
 Fixture = Any
-
-
-class Bench:
-    """What a test needs to time one contender on one instance."""
-
-    def __init__(self, benchmark: Fixture, plan: Plan, own: Runner | None, own_name: str) -> None:
-        self.benchmark, self.plan, self._own, self._own_name = benchmark, plan, own, own_name
-
-    def call(
-        self, who: Contender, instance: Instance, tol: float, scheme: str = "partial"
-    ) -> Callable[[], Any]:
-        if who.method == OWN and self._own:
-            return functools.partial(self._own, instance)
-        if who.method == IPOPT:
-            return functools.partial(solve_with_ipopt, instance, tol)
-        return functools.partial(
-            solve, instance, *who, tol, scheme=scheme, time_limit_s=self.plan.time_limit_s
-        )
-
-    def loosest_tolerance(self, who: Contender, instance: Instance) -> float:
-        """Equal accuracy, not equal settings: the cheapest tolerance that reaches the target."""
-        if who.method == OWN or self.benchmark.disabled:
-            return TARGET
-        for tol in LADDER:
-            outcome = judged(instance, self.call(who, instance, tol)(), TARGET).outcome
-            if outcome.verdict or outcome.answer.claim != "optimal":
-                break
-        return tol
-
-    def run(
-        self, group: str, who: Contender, instance: Instance, tol: float, target: float = TARGET
-    ) -> dict[str, Any]:
-        scheme = "binary" if group == "binary" else "partial"
-        self.answers = answers = timed(
-            self.benchmark, self.call(who, instance, tol, scheme), self.plan
-        )
-        info = record(
-            self.benchmark,
-            [judged(instance, answer, target, scheme) for answer in answers],
-            tol,
-            group=group,
-            solver=f"own: {self._own_name}" if who.method == OWN else label(*who),
-            instance=instance.name,
-            users=len(instance.users),
-        )
-        # Not every solver can be interrupted, and one that overran is as late as one that was.
-        stats = self.benchmark.stats
-        if stats and stats.stats.median > self.plan.time_limit_s:
-            info.update(solved=False, verdict="timeout")
-        if who.method not in (OWN, IPOPT):
-            assert info["truthful"] is not False, info
-        if who in (("structured", None), ("structured", "joint")):
-            assert info["verdict"] in ("pass", "timeout"), info
-        return info
-
-    def run_to_target(self, group: str, who: Contender, instance: Instance) -> None:
-        info = self.run(group, who, instance, self.loosest_tolerance(who, instance))
-        if who.method in names.METHODS and instance == self.plan.cases(group)[0]:
-            info["trace"] = self.trace(who, instance)
-
-    def trace(self, who: Contender, instance: Instance) -> object:
-        return solve(instance, *who, trace=True, time_limit_s=self.plan.time_limit_s).trace
-
-
-@pytest.fixture
-def bench(
-    benchmark: Fixture, plan: Plan, own_runner: Runner | None, pytestconfig: pytest.Config
-) -> Bench:
-    return Bench(benchmark, plan, own_runner, own_solver_name(pytestconfig) or "")
 
 
 def test_p2(bench: Bench, p2_case: Instance, inner: Contender) -> None:
@@ -108,11 +34,9 @@ def test_joint(bench: Bench, p_case: Instance, joint: Contender) -> None:
 
 def test_descent(bench: Bench, descent_case: Instance, nested: Contender) -> None:
     """A descent keeps its time at whatever feasible point it ends; its excess stands beside it."""
-    info, results = bench.run("descents", nested, descent_case, TARGET), bench.answers
-    if info["verdict"] not in ("pass", "suboptimal"):
+    info, results = bench.run_for_excess("descents", nested, descent_case), bench.answers
+    if not info["solved"]:
         return
-    excess = judged(descent_case, results[-1], TARGET).outcome.verdict.excess
-    info.update(solved=True, excess=max(excess or 0.0, 0.0))
     for figure in (
         ("inner_solves", "inner_time_s", "outer_time_s") if nested.outer != "joint" else ()
     ):
@@ -140,12 +64,12 @@ def test_large_envelope(benchmark: Fixture, plan: Plan) -> None:
 
 
 def test_binary(bench: Bench, binary_case: Instance, searcher: Contender) -> None:
-    bench.run("binary", searcher, binary_case, TARGET)
+    bench.run("binary", searcher, binary_case, TARGET, scheme="binary")
 
 
 @pytest.mark.parametrize("tol", TOLERANCES)
 def test_precision(bench: Bench, precision_case: Instance, inner: Contender, tol: float) -> None:
-    if inner.method == OWN and tol != TOLERANCES[0]:
+    if inner.is_own and tol != TOLERANCES[0]:
         pytest.skip("a user's solver takes no tolerance")
     bench.run("precision", inner, precision_case, tol, target=tol)
 
@@ -224,7 +148,11 @@ def test_first_call(
     def call() -> bytes:
         return subprocess.run(command, env=environment, capture_output=True, check=True).stdout
 
-    lines = timed(benchmark, call, plan) if cache == "warm" else [benchmark.pedantic(call)]
+    lines = (
+        timed(benchmark, call, plan, is_here=False)
+        if cache == "warm"
+        else [benchmark.pedantic(call)]
+    )
     verdicts = [judged(instance, json.loads(line), TARGET) for line in lines]
     info = record(
         benchmark,

@@ -8,15 +8,41 @@ import numpy as np
 from ..display.tables import Figure, Table, duration, number
 from . import statistics
 from .runs import BenchmarkRun, Measurement
-from .statistics import median
+from .statistics import Ratio, mean_ratio, median
 
 ACCURACIES = (1e-3, 1e-5, 1e-7, 1e-9)
+RATIOS = (
+    "A ratio of times is the geometric mean over the instances, with its 95% interval in brackets. "
+    "It has only the digits that the interval supports."
+)
 
 
-def _ratio(value: float | None) -> str:
-    if value is None:
+def ratio_figure(ratio: Ratio | None) -> str:
+    """Rounded at the first digit of its interval's half-width, and to three digits at most."""
+    if ratio is None:
         return "-"
-    return Figure(f"{value:.3g}×" if value < 1000 else f"{value:.0f}×", value)
+    value, interval = ratio
+    magnitude = math.floor(math.log10(value))
+
+    def rounded(figure: float, place: int) -> str:
+        place = min(place, math.floor(math.log10(figure))) if figure > 0 else place
+        return f"{round(figure, -place):,.{max(-place, 0)}f}"
+
+    if interval is None:
+        return Figure(f"about {rounded(value, magnitude)}×", value)
+    low, high = interval
+    if low == high:
+        return Figure(f"{value:.3g}×", value, interval)
+    place = max(math.floor(math.log10((high - low) / 2)), magnitude - 2)
+    text = f"{rounded(value, place)}× ({rounded(low, place)} to {rounded(high, place)})"
+    return Figure(text, value, interval)
+
+
+def _spread(times: list[float]) -> str:
+    if not times:
+        return "-"
+    spread = float(np.divide(*np.percentile(times, [75, 25])))
+    return Figure(f"{spread:.2g}×" if spread < 100 else f"{spread:.0f}×", spread)
 
 
 def _median_time(measurements: list[Measurement]) -> float | None:
@@ -43,9 +69,9 @@ def _solver_table(run: BenchmarkRun, group: str, title: str) -> Table:
                 _tally(sum(claims), len(claims)),
                 duration(median(times)),
                 duration(statistics.shifted_geometric_mean([m.time_s for m in runs])),
-                _ratio(float(np.divide(*np.percentile(times, [75, 25]))) if times else None),
+                _spread(times),
                 duration(median([m.own_time_s for m in runs])),
-                _ratio(statistics.time_ratio(runs, solvers.get("clarabel", []))),
+                ratio_figure(statistics.time_ratio(runs, solvers.get("clarabel", []))),
                 number(median([m.error for m in runs]), ".0e"),
             ]
         )
@@ -53,26 +79,21 @@ def _solver_table(run: BenchmarkRun, group: str, title: str) -> Table:
     note = (
         "Repeat calls, solved to a gap and violation of 1e-6. The median, the spread (upper over "
         "lower quartile) and the ratio are over solved instances. The geometric mean is shifted by "
-        f"{duration(statistics.SHIFT_S)} and counts an unsolved one as {statistics.PENALTY_S:g} s."
+        f"{duration(statistics.SHIFT_S)}, and is given only where every instance is solved."
     )
     return Table(title, [*headings, "÷ clarabel", "median error"], rows, note)
 
 
 def _throughput_table(run: BenchmarkRun) -> Table:
     ways = run.by_solver("throughput")
-    own_s = median([m.own_time_s for m in ways.get("clarabel", [])])
-    times = {way: _median_time(runs) for way, runs in ways.items()}
-    if own_s:
-        times["Clarabel's own time"] = own_s
-    rows = [
-        [
-            way,
-            duration(time),
-            number(time and 1 / time, ",.0f"),
-            _ratio(own_s and time and own_s / time),
-        ]
-        for way, time in times.items()
-    ]
+    times = {way: {m.instance: m.time_s for m in runs} for way, runs in ways.items()}
+    if own := {m.instance: m.own_time_s for m in ways.get("clarabel", []) if m.own_time_s}:
+        times["Clarabel's own time"] = own
+    rows = []
+    for way, each in times.items():
+        time = median(list(each.values()))
+        speed = mean_ratio(own[batch] / each[batch] for batch in each if batch in own)
+        rows.append([way, duration(time), number(time and 1 / time, ",.0f"), ratio_figure(speed)])
     headings = ["way", "per instance", "per second", "speed over Clarabel's own"]
     note = "(P), K = 4, 40 to 70 kbit; structured to 1e-9, the others to 1e-6."
     return Table("Throughput on the paper's network", headings, rows, note)
@@ -84,7 +105,7 @@ def _arrays_table(run: BenchmarkRun) -> Table:
         [
             step,
             duration(_median_time(runs)),
-            _ratio(statistics.time_ratio(runs, steps.get("solve_many", []))),
+            ratio_figure(statistics.time_ratio(runs, steps.get("solve_many", []))),
         ]
         for step, runs in steps.items()
     ]
@@ -112,7 +133,7 @@ def _descents_table(run: BenchmarkRun) -> Table:
                 *(number(median(solves), ".0f"), duration(median(inner)), duration(median(outer))),
                 *(
                     duration(_median_time(runs)),
-                    _ratio(statistics.time_ratio(runs, pairs.get("clarabel", []))),
+                    ratio_figure(statistics.time_ratio(runs, pairs.get("clarabel", []))),
                 ),
             ]
         )
@@ -128,11 +149,39 @@ def _descents_table(run: BenchmarkRun) -> Table:
     note = (
         "The paper's network, K = 4, 30 to 60 kbit, from 0.6u, at tol 1e-6; medians but for the "
         "excess, which is energy/optimum − 1. Algorithm 1's whole time includes a bound that is no "
-        "part of it. The first row is the joint solve."
+        "part of it. The first row is the joint solve. Rows with /latency stop at the edge of the "
+        "deadline, as the paper states, and the other newton and gradient rows once the energy no "
+        "longer falls."
     )
     return Table(
         "The descents around each inner solver", [*headings, "whole", "÷ clarabel"], rows, note
     )
+
+
+def _trade_off_table(run: BenchmarkRun) -> Table:
+    rows, completions = [], run.by_solver("completion")
+    for solver, runs in run.by_solver("trade-off").items():
+        excess = statistics.descent_figures(runs, "excess")
+        rows.append(
+            [
+                solver,
+                _solved(runs),
+                *(
+                    number(float(how(excess)) if excess else None, ".1e")
+                    for how in (np.mean, np.max)
+                ),
+                duration(median([m.answer_time_s for m in runs])),
+                duration(_median_time(completions.get(solver, []))),
+            ]
+        )
+    headings = ["solver", "feasible", "mean excess", "worst excess", "time", "completing"]
+    note = (
+        "Here a solver keeps its time however far above the optimum it ends. The excess is "
+        "energy/optimum − 1, over the feasible answers. The time is the median over all answers; "
+        "for your own solver it is the time inside the call. A solver that returns only a split "
+        "still needs times and frequencies: 'completing' is one call of solve on P2 at that split."
+    )
+    return Table("Excess energy against time", headings, rows, note)
 
 
 def _precision_table(run: BenchmarkRun) -> Table:
@@ -171,11 +220,12 @@ def _scaling_table(run: BenchmarkRun) -> Table:
 
 
 def _growth_table(run: BenchmarkRun) -> Table:
-    times = statistics.times_by_size(run.by_solver("growth").get("structured", []))
-    rows = [
-        [number(k, ","), duration(time), _ratio(time / times[min(times)])]
-        for k, time in times.items()
-    ]
+    runs = run.by_solver("growth").get("structured", [])
+    times, rows = statistics.times_by_size(runs), []
+    for users, time in times.items():
+        own, first = ([m.time_s for m in runs if m.users == k] for k in (users, min(times)))
+        ratio = mean_ratio(a / b for a, b in zip(own, first, strict=False))
+        rows.append([number(users, ","), duration(time), ratio_figure(ratio)])
     return Table("(P) by structured, to 1e-9, in large cells", ["K", "time", "÷ first"], rows)
 
 
@@ -207,6 +257,7 @@ def _start_table(run: BenchmarkRun) -> Table:
 
 def tables(run: BenchmarkRun) -> Iterator[Table]:
     every = (
+        _trade_off_table(run),
         _throughput_table(run),
         _arrays_table(run),
         _solver_table(run, "P2", "P2"),
@@ -222,21 +273,3 @@ def tables(run: BenchmarkRun) -> Iterator[Table]:
         _start_table(run),
     )
     return (table for table in every if table.rows)
-
-
-def changes_table(before: BenchmarkRun, after: BenchmarkRun) -> Table:
-    rows = []
-    entries = dict.fromkeys((m.group, m.solver) for m in before.measurements + after.measurements)
-    for group, solver in entries:
-        old, new = (run.by_solver(group).get(solver, []) for run in (before, after))
-        if not statistics.paired(old, new):
-            rows.append([group, solver, "-", "-", "only in the first run" if not new else "new"])
-        elif (change := statistics.change(old, new)).is_real:
-            solved = f"{change.solved_before} to {change.solved_after}"
-            rows.append([group, solver, _ratio(change.ratio), f"{change.noise:.0%}", solved])
-    note = f"{len(entries) - len(rows)} of {len(entries)} are unchanged within the noise."
-    if before.machine != after.machine:
-        note += f" The first run had another machine or other versions: {before.machine}."
-    return Table(
-        "What changed", ["group", "solver", "new ÷ old time", "noise", "solved"], rows, note
-    )

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..display.tables import FORMATS
@@ -79,7 +79,9 @@ def _network_flags(parser: argparse.ArgumentParser) -> None:
         add(f"--{what}-variable", metavar="NAME", help="the variable, sheet or column to read")
 
 
-def _method_flags(parser: argparse.ArgumentParser, time_limit_s: float | None) -> None:
+def _method_flags(
+    parser: argparse.ArgumentParser, time_limit_s: float | None, stop: str | None
+) -> None:
     add = parser.add_argument
     add(
         "file",
@@ -89,14 +91,25 @@ def _method_flags(parser: argparse.ArgumentParser, time_limit_s: float | None) -
     add("--tol", type=float, help="relative gap; default 1e-9 for structured, else 1e-6")
     add("--cut", choices=names.CUTS, default="deep", help="the ellipsoid's; the paper's is shallow")
     add("--start", type=_shares, metavar="SHARE[,...]", help="a descent's first s/u; default 0.6")
+    add(
+        "--stop",
+        choices=names.STOPS,
+        default=stop,
+        help="when newton and gradient stop: once the energy no longer falls, or at the edge of "
+        f"the deadline, as in the paper (default: {stop or 'show both'})",
+    )
     add("--time-limit", type=_seconds, default=time_limit_s, metavar="TIME", help="for each solve")
     add("--json", action="store_true", help="print a line of JSON for each result")
     _network_flags(parser)
 
 
-def _own_solver_flags(parser: argparse.ArgumentParser) -> None:
+def _own_solver_flags(parser: argparse.ArgumentParser, **repeating: Any) -> None:
     add = parser.add_argument
-    add("--command", help="a program, such as 'octave my.m {instance} {answer}'; no shell is used")
+    add(
+        "--command",
+        help="a program, such as 'octave my.m {instance} {answer}'; no shell is used",
+        **repeating,
+    )
     add("--files", choices=("json", "mat"), default="json", help="the form of those two files")
     add(
         "--engine",
@@ -137,7 +150,7 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     sub = command("compare", "run every method on one instance, side by side")
-    _method_flags(sub, 30.0)
+    _method_flags(sub, 30.0, None)
     _more_methods(sub)
     sub.add_argument("--index", type=int, default=0, help="which instance of the file, from 0")
     sub.add_argument(
@@ -168,7 +181,7 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="solve every cell of a network at the interference that all cells' own powers cause",
     )
-    _method_flags(sub, None)
+    _method_flags(sub, None, "energy")
 
     sub = command("generate", "write the instances of a network")
     sub.add_argument(
@@ -221,8 +234,13 @@ def build_parser() -> argparse.ArgumentParser:
     add = sub.add_argument
     add("-o", "--output", default="benchmark.json", metavar="FILE", help="pytest-benchmark's JSON")
     add("--quick", action="store_true", help="fewer instances and rounds")
-    add("--solver", help="time your own as well, named as for validate")
-    _own_solver_flags(sub)
+    add(
+        "--solver",
+        action="append",
+        default=[],
+        help="time your own as well, named as for validate; give it once for each solver",
+    )
+    _own_solver_flags(sub, action="append", default=[])
     _more_methods(sub)
     add("--scheme", choices=JUDGED_SCHEMES, default="partial", help="binary: time only that")
     add(

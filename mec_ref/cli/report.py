@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 
+from ..benchmarking.changes import changes_table
 from ..benchmarking.runs import read_benchmarks
-from ..benchmarking.tables import changes_table, tables
+from ..benchmarking.tables import RATIOS, tables
 from ..display.tables import Table, render
 from ..files import make_folder, require_writable, write_file
 
@@ -13,7 +14,19 @@ def run(arguments: Namespace) -> int:
         require_writable(arguments.html, arguments.run, arguments.later)
     first = read_benchmarks(arguments.run)
     latest = read_benchmarks(arguments.later) if arguments.later else first
-    every = [*([changes_table(first, latest)] if arguments.later else []), *tables(latest)]
+    runs = (
+        {"the first run": first, "the second run": latest}
+        if arguments.later
+        else {"this run": first}
+    )
+    every = [
+        Table(f"Warning: the machine was busy during {name}", [], [], load.warning)
+        for name, one in runs.items()
+        if (load := one.load) and load.is_busy
+    ]
+    every += [changes_table(first, latest)] if arguments.later else []
+    every += tables(latest)
+    about = [latest.machine, latest.load.summary if latest.load else "", RATIOS]
     if arguments.html or arguments.plots:
         from ..benchmarking.plots import plots
         from ..display.page import Heading, page, rendered
@@ -22,8 +35,8 @@ def run(arguments: Namespace) -> int:
         if arguments.html:
             write_file(
                 arguments.html,
-                page("mec_ref benchmarks", [latest.machine, *every, Heading("Plots"), *images]),
+                page("mec_ref benchmarks", [*every, Heading("Plots"), *images, *about]),
             )
-    machine = Table("", ["machine"], [[latest.machine]])
+    machine = Table("", ["machine"], [[latest.machine]], " ".join(filter(None, about[1:])))
     print("\n".join(render(table, arguments.format) for table in (*every, machine)), end="")
     return 0

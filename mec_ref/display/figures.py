@@ -19,7 +19,13 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _METHODS = ("structured", "clarabel", "ecos", "scs", "ellipsoid", "ipopt")
 _STRANGERS = ("#000000", "#666666", "#8c564b")
 _DASHES = {"envelope": "--", "newton": "-.", "gradient": ":"}
-_MARKERS = {"newton": "s", "gradient": "^"}
+_MARKERS = {
+    "envelope": "d",
+    "newton": "s",
+    "gradient": "^",
+    "newton/latency": "D",
+    "gradient/latency": "v",
+}
 _IMAGE_FORMS = ("png", "pdf", "svg")
 
 
@@ -30,9 +36,13 @@ def solver_colour(solver: str) -> str:
     return _STRANGERS[zlib.crc32(printable(solver).encode()) % len(_STRANGERS)]
 
 
+def solver_marker(solver: str) -> str:
+    return _MARKERS.get(solver.partition(" + ")[0], "o")
+
+
 def solver_style(solver: str) -> dict[str, Any]:
     """The colour is the inner method's, and the dashes the outer one's."""
-    dashes = _DASHES.get(solver.partition(" + ")[0], "-")
+    dashes = _DASHES.get(solver.partition(" + ")[0].partition("/")[0], "-")
     return {"color": solver_colour(solver), "linestyle": dashes, "label": plain(solver)}
 
 
@@ -79,11 +89,9 @@ def draw_trace(axes: Axes, solver: str, trace: Sequence[Sequence[float]]) -> Non
     steps, energy, bound = np.array(trace, dtype=float).T
     gap = np.maximum(1 - np.divide(bound, energy, out=np.ones_like(bound), where=energy > 0), 1e-12)
     # One descent takes the same path around every solver, so the markers nest.
-    outer, _, method = solver.partition(" + ")
+    method = solver.partition(" + ")[2]
     size = 10 - 2 * _METHODS.index(method) if method in _METHODS[:5] else 3
-    axes.semilogy(
-        steps, gap, marker=_MARKERS.get(outer, "o"), markersize=size, **solver_style(solver)
-    )
+    axes.semilogy(steps, gap, marker=solver_marker(solver), markersize=size, **solver_style(solver))
     if method:
         axes.locator_params(axis="x", integer=True)
     else:

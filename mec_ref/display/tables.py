@@ -34,10 +34,11 @@ class Figure(str):
     """A number as people read it. CSV gets the number itself, in SI units."""
 
     value: float
+    interval: tuple[float, float] | None
 
-    def __new__(cls, text: str, value: float) -> Self:
+    def __new__(cls, text: str, value: float, interval: tuple[float, float] | None = None) -> Self:
         figure = super().__new__(cls, text)
-        figure.value = value
+        figure.value, figure.interval = value, interval
         return figure
 
 
@@ -88,7 +89,8 @@ def _escaped(text: str, form: str) -> str:
 
 
 def is_figures(table: Table, column: int) -> bool:
-    return all(_FIGURE.fullmatch(re.sub(r" [µm]?s$", "", row[column])) for row in table.rows)
+    cells = (row[column] for row in table.rows)
+    return all(isinstance(cell, Figure) or _FIGURE.fullmatch(cell) for cell in cells)
 
 
 def _body(table: Table, form: str) -> str:
@@ -103,10 +105,22 @@ def _body(table: Table, form: str) -> str:
     )
 
 
+def _with_intervals(table: Table) -> list[list[object]]:
+    """The headings and rows. Intervals go last, so that the other columns keep their places."""
+    rows: list[list[object]] = [[*row] for row in (table.headings, *table.rows)]
+    for column, heading in enumerate(table.headings):
+        intervals = [getattr(row[column], "interval", None) for row in table.rows]
+        if any(intervals):
+            rows[0] += [f"{heading}, low", f"{heading}, high"]
+            for row, interval in zip(rows[1:], intervals, strict=True):
+                row += interval or (None, None)
+    return rows
+
+
 def render(table: Table, form: str = "terminal") -> str:
     if form == "csv":
-        return csv_text([[table.title], table.headings, *table.rows])
-    body = _body(table, form)
+        return csv_text([[table.title], *_with_intervals(table)])
+    body = _body(table, form) if table.headings else ""
     title, note = _escaped(table.title, form), _escaped(table.note, form)
     if form == "latex":
         body = re.sub(

@@ -1,6 +1,6 @@
 """From the words that name a solver to its runner."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -35,6 +35,21 @@ class Solver(NamedTuple):
         if self.command:
             return ["--command", self.command, "--files", self.files]
         return [self.name, *(["--engine", self.engine] if self.engine else [])]
+
+
+def named_solvers(
+    functions: Sequence[str], commands: Sequence[str], files: str, engine: str | None
+) -> list[Solver]:
+    """From flags that may repeat. The engine is for the MATLAB functions among them."""
+    has_matlab = any(name.endswith(".m") for name in functions)
+    solvers = [
+        Solver(name, None, files, engine if name.endswith(".m") or not has_matlab else None)
+        for name in functions
+    ]
+    solvers += [
+        Solver(None, command, files, None if has_matlab else engine) for command in commands
+    ]
+    return list(dict.fromkeys(solvers))
 
 
 def _runner(solver: Solver, limit_s: float) -> Runner:

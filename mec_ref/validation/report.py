@@ -7,7 +7,7 @@ from typing import Any
 
 from ..display.tables import Figure, Table, html, plain_text, printable
 from ..inputs.units import percent
-from ..instances.single import Instance
+from ..instances.single import Instance, as_problem
 from ..judge.standard import Standard
 from ..solvers.batch import solve_many
 from .conclusion import conclusion, finding_lines, in_brief, troubles
@@ -16,7 +16,7 @@ from .diagnosis.ignoring import POWER_LIMITS
 from .hints import AS_PRINTED
 from .judging import examine
 from .outcomes import Outcome, Quality, Score, meets_limits, passing_tolerance, quality, score
-from .simple_rules import simple_rules
+from .simple_rules import SIMPLE_RULES
 from .suites import family_of
 from .symptoms import symptoms
 from .verdict import Verdict, strict
@@ -98,9 +98,9 @@ class Validation:
         rivals = {YOURS: [outcome.verdict for outcome in solvable]}
         if any(outcome.answer.is_decision for outcome in solvable):
             cases = [o.instance for o in solvable if o.instance.offloaded_bits is None]
-            for rule, splits in simple_rules(cases, self._standard.scheme).items():
-                answers = zip(cases, ({"offloaded_bits": split} for split in splits), strict=True)
-                rivals[rule] = [examine(*pair, self._standard)[1] for pair in answers]
+            for name, rule in SIMPLE_RULES[self._standard.scheme].items():
+                answers = ((case, {"offloaded_bits": rule(as_problem(case))}) for case in cases)
+                rivals[name] = [examine(*pair, self._standard)[1] for pair in answers]
         return rivals
 
     @functools.cached_property

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from mec_ref.benchmarking import statistics
+from mec_ref.benchmarking.changes import changes_table
 from mec_ref.benchmarking.runs import FORMAT, read_benchmarks
-from mec_ref.benchmarking.tables import changes_table, tables
+from mec_ref.benchmarking.tables import ratio_figure, tables
 from mec_ref.display.tables import Table, render
 
 AWKWARD = r"=cmd|<script>$\x{a}_b & 100%"
@@ -47,9 +48,9 @@ def test_a_wrong_answer_never_keeps_its_fast_time(run_of):
         "1/2",
         "1/2",
         "2 ms",
-        "2×",
+        "about 2×",
     ]
-    assert row["geo. mean"] == "246 ms"
+    assert row["geo. mean"] == "-"
     assert render(table, "csv").splitlines()[3].startswith("hasty,0.5,0.5,0.002,")
 
 
@@ -162,7 +163,7 @@ def test_the_descents_have_their_own_table_and_plot(cli, run_of):
         "2 ms",
         "1 ms",
         "4 ms",
-        "4×",
+        "about 4×",
     ]
     cli("report", "run.json", "--plots", "plots")
     assert Path("plots/descents.png").exists()
@@ -189,6 +190,76 @@ def test_a_binary_rule_is_benchmarked_on_its_own_problem(cli, write):
         ).status
         == 0
     )
-    assert {(m.group, m.solved) for m in read_benchmarks("benchmark.json").measurements} == {
-        ("binary", True)
-    }
+    found = {(m.group, m.solved) for m in read_benchmarks("benchmark.json").measurements}
+    assert found == {("binary", True), ("trade-off", True), ("completion", True)}
+
+
+def test_heuristics_keep_their_times_beside_their_excess(cli, write):
+    write("rule.py", "def solve(cell): return 0.6 * cell.users.bits")
+    write("lazy.py", "def solve(cell): return 0 * cell.users.bits")
+    write("broken.py", "def solve(cell): return 1 / 0")
+    solvers = [word for name in ("rule", "lazy", "broken") for word in ("--solver", f"{name}.py")]
+    assert cli("bench", "--quick", *solvers, "-k", "50-kbit-0 and (own or 0.6u)").status == 0
+    [table] = tables(read_benchmarks("benchmark.json"))
+    rows = {row[0]: row[1:] for row in table.rows}
+    assert rows["own: rule.py"][:3] == rows["rule: 0.6u"][:3]
+    assert [
+        [cell != "-" for cell in rows[f"own: {name}.py"][1:]] for name in ("rule", "lazy", "broken")
+    ] == [
+        [True, True, True, True],
+        [False, False, True, False],
+        [False, False, False, False],
+    ]
+    assert cli("report", "benchmark.json", "--plots", "plots").status == 0
+    assert Path("plots/excess-time.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("ratio", "text"),
+    [
+        ((63.14, (58.2, 68.5)), "63× (58 to 68)"),
+        ((63.14, (41.0, 97.2)), "60× (40 to 100)"),
+        ((0.009224, (0.00915, 0.0093)), "0.00922× (0.00915 to 0.00930)"),
+        ((15.0, (0.31, 790.0)), "20× (0.3 to 800)"),
+        ((63.14, None), "about 60×"),
+    ],
+)
+def test_a_ratio_has_the_digits_that_its_interval_supports(ratio, text):
+    assert ratio_figure(statistics.Ratio(*ratio)) == text
+
+
+def test_a_ratios_interval_is_students_and_reaches_the_csv():
+    ratio = statistics.mean_ratio([1, 4, float("inf"), float("nan")])
+    assert ratio.interval == pytest.approx((2 / 2**12.7062, 2 * 2**12.7062), rel=1e-4)
+    text = render(Table("", ["r", "n"], [[ratio_figure(ratio), "a"]]), "csv")
+    assert list(csv.reader(io.StringIO(text)))[1] == ["r", "n", "r, low", "r, high"]
+
+
+def loaded(time_s, cpu_shares, fixed_ms):
+    """Fifty benchmarks, in five parts."""
+    loads = [pair for pair in zip(cpu_shares, fixed_ms, strict=True) for _ in range(10)]
+    benchmarks = [
+        entry("a", n, time_s, wall_time_s=1.0, cpu_time_s=share, fixed_work_s=ms / 1e3)
+        for n, (share, ms) in enumerate(loads)
+    ]
+    return {"machine_info": {}, "benchmarks": benchmarks}
+
+
+@pytest.mark.parametrize(
+    ("cpu_shares", "fixed_ms", "is_busy"),
+    [
+        ([0.98, 1, 2, 1, 1], [2, 2.2, 2, 2.1, 2], False),
+        ([2, 1, 0.7, 1, 1], [2] * 5, True),
+        ([1] * 5, [2, 2, 2, 4, 2], True),
+    ],
+)
+def test_a_busy_spell_is_a_warning_and_no_change(cli, write, cpu_shares, fixed_ms, is_busy):
+    quiet = write("quiet.json", loaded(1e-3, [1] * 5, [2] * 5))
+    later = write("later.json", loaded(2e-3, cpu_shares, fixed_ms))
+    assert cli("report", later).out.startswith("Warning: the machine was busy") == is_busy
+    assert bool(changes_table(*map(read_benchmarks, (quiet, later))).rows) != is_busy
+
+
+def test_a_slower_machine_is_no_change(write):
+    runs = (write(f"{n}.json", loaded(n * 1e-3, [1] * 5, [n] * 5)) for n in (2, 3))
+    assert not changes_table(*map(read_benchmarks, runs)).rows

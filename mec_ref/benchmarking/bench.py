@@ -1,0 +1,102 @@
+"""Timing one contender on one instance."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from ..instances.single import Instance, as_problem
+from ..results.single import label
+from ..runners.reply import Reply, Runner
+from ..solvers import names
+from ..solvers.single import solve
+from ..validation.simple_rules import SIMPLE_RULES
+from .ipopt import solve_with_ipopt
+from .measure import Judged, judged, record, timed
+from .plan import IPOPT, LADDER, TARGET, Contender, Plan
+from .runs import RULE
+
+
+class Bench:
+    """After a run, ``answers`` has the answer of each timed round, and ``last`` the last judged."""
+
+    answers: list[Any]
+    last: Judged
+
+    def __init__(self, benchmark: Any, plan: Plan, own: dict[str, Runner]) -> None:
+        self.benchmark, self.plan, self._own = benchmark, plan, own
+
+    def call(
+        self, who: Contender, instance: Instance, tol: float, scheme: str = "partial"
+    ) -> Callable[..., Any]:
+        if who.is_own:
+            return functools.partial(self._own[who.method], instance)
+        if who.method.startswith(RULE):
+            rule = SIMPLE_RULES[scheme][who.method.removeprefix(RULE)]
+            return lambda: {"offloaded_bits": rule(as_problem(instance))}
+        if who.method == IPOPT:
+            return functools.partial(solve_with_ipopt, instance, tol)
+        options: dict[str, Any] = {
+            "scheme": scheme,
+            "stop": who.stop,
+            "time_limit_s": self.plan.time_limit_s,
+        }
+        return functools.partial(solve, instance, who.method, who.outer, tol, **options)
+
+    def loosest_tolerance(self, who: Contender, instance: Instance) -> float:
+        """Equal accuracy, not equal settings: the cheapest tolerance that reaches the target."""
+        if who.is_own or self.benchmark.disabled:
+            return TARGET
+        for tol in LADDER:
+            outcome = judged(instance, self.call(who, instance, tol)(), TARGET).outcome
+            if outcome.verdict or outcome.answer.claim != "optimal":
+                break
+        return tol
+
+    def run(
+        self,
+        group: str,
+        who: Contender,
+        instance: Instance,
+        tol: float,
+        target: float = TARGET,
+        scheme: str = "partial",
+    ) -> dict[str, Any]:
+        call = self.call(who, instance, tol, scheme)
+        self.answers = timed(self.benchmark, call, self.plan, is_here=not who.is_own)
+        each = [judged(instance, answer, target, scheme) for answer in self.answers]
+        labels = {"solver": label(*who), "instance": instance.name, "users": len(instance.users)}
+        info, self.last = record(self.benchmark, each, tol, group=group, **labels), each[-1]
+        # Not every solver can be interrupted, and one that overran is as late as one that was.
+        stats = self.benchmark.stats
+        if stats and stats.stats.median > self.plan.time_limit_s:
+            info.update(solved=False, verdict="timeout")
+        if not who.is_own and who.method != IPOPT:
+            assert info["truthful"] is not False, info
+        if who.method == "structured" and who.outer in (None, "joint"):
+            assert info["verdict"] in ("pass", "timeout"), info
+        return info
+
+    def run_to_target(self, group: str, who: Contender, instance: Instance) -> None:
+        info = self.run(group, who, instance, self.loosest_tolerance(who, instance))
+        if who.method in names.METHODS and instance == self.plan.cases(group)[0]:
+            info["trace"] = self.trace(who, instance)
+
+    def run_for_excess(
+        self, group: str, who: Contender, instance: Instance, scheme: str = "partial"
+    ) -> dict[str, Any]:
+        """Any feasible answer counts as solved, and its excess energy is recorded beside it."""
+        info = self.run(group, who, instance, TARGET, scheme=scheme)
+        verdict, answer = self.last.outcome.verdict, self.answers[-1]
+        has_answered = not (
+            answer.trouble if isinstance(answer, Reply) else verdict.kind == "failed"
+        )
+        is_feasible = verdict.excess is not None and (verdict.violation or 0) <= TARGET
+        info.update(solved=is_feasible, answered=has_answered, in_own_process=who.is_own)
+        if is_feasible:
+            info["excess"] = max(verdict.excess or 0.0, 0.0)
+        return info
+
+    def trace(self, who: Contender, instance: Instance) -> object:
+        return self.call(who, instance, names.method_named(who.method).default_tol)(
+            trace=True
+        ).trace

@@ -1,0 +1,44 @@
+"""The benchmarks of energy against speed, in which heuristics stand beside the exact solvers."""
+
+from dataclasses import replace
+from typing import Any
+
+import pytest
+
+from ..instances.single import Instance
+from ..solvers.single import solve
+from .bench import Bench
+from .measure import judged, record, timed
+from .plan import TARGET, Contender
+
+
+def test_trade_off(
+    bench: Bench,
+    pytestconfig: pytest.Config,
+    splits_given: dict[tuple[str, str], Any],
+    trade_off_case: Instance,
+    rival: Contender,
+) -> None:
+    scheme = pytestconfig.getoption("scheme")
+    info = bench.run_for_excess("trade-off", rival, trade_off_case, scheme)
+    answer = bench.last.outcome.answer
+    if info["solved"] and answer.is_decision and answer.choices is not None:
+        splits_given[rival.method, trade_off_case.name] = answer.choices["offloaded_bits"]
+
+
+def test_completion(
+    bench: Bench,
+    splits_given: dict[tuple[str, str], Any],
+    trade_off_case: Instance,
+    chooser: Contender,
+) -> None:
+    """What a split alone still needs: the best times and frequencies for it."""
+    if (split := splits_given.get((chooser.method, trade_off_case.name))) is None:
+        pytest.skip("no feasible split to complete")
+    tasks = [user.bits for user in trade_off_case.users]
+    given = replace(trade_off_case, offloaded_bits=split.clip(0, tasks))
+    results = timed(bench.benchmark, lambda: solve(given), bench.plan)
+    labels = {"solver": chooser.method, "instance": given.name, "users": len(given.users)}
+    last = [judged(given, results[-1], TARGET)]
+    info = record(bench.benchmark, last, TARGET, group="completion", **labels)
+    assert info["truthful"], info
