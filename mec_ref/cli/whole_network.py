@@ -12,7 +12,7 @@ from ..radio.cells import cell_instances
 from ..radio.network import as_networks
 from ..results.batch import Results
 from ..solvers.batch import solve_many
-from ..solvers.rounds import SETTLED
+from ..solvers.rounds import MAX_ROUNDS, SETTLED
 from ..solvers.threads import checked_jobs
 from ..solvers.whole_network import Equilibrium, equilibria
 from .console import progress_bar
@@ -38,9 +38,14 @@ class SolvedNetwork(NamedTuple):
         found = self.equilibrium
         if found.converged:
             return (
-                f"the network converged in {found.rounds} rounds. Each solved cell is proven "
+                f"the network converged in round {found.rounds}. Each solved cell is proven "
                 "optimal at the interference that the final powers cause. That is an "
                 "equilibrium, and not the least energy of the whole network"
+            )
+        if found.rounds < MAX_ROUNDS:
+            return (
+                f"the network did not converge: by round {found.rounds} its powers had run away. "
+                "Each status and its proof hold for that round's interference only"
             )
         return (
             f"the network did not converge in {found.rounds} rounds. The last powers cause an "
@@ -63,7 +68,7 @@ class SolvedNetwork(NamedTuple):
         infeasible = np.flatnonzero(self.equilibrium.infeasible).tolist()
         return plain_text(
             table,
-            _totals(results, full),
+            _totals(results, full) if self.equilibrium.converged else "",
             f"Infeasible, and so sending at full power: site {', '.join(map(str, infeasible))}.\n"
             if infeasible
             else "",

@@ -21,7 +21,7 @@ from .interference import (
     noise_of_each,
     pilot_length,
 )
-from .network import Network, Networks, drawn_blocks
+from .network import Network, Networks, drawn_blocks, require_one_network
 from .scenario import Scenario, or_default
 
 MAX_DRAWN_USERS = 40_000_000
@@ -79,6 +79,7 @@ def _full_noise(network: Network | Networks, scenario: Scenario) -> PerUser:
 
 def cell_instances(network: Network, scenario: Scenario) -> list[Instance]:
     """One instance for each cell with users, in the order of the sites, at full interference."""
+    require_one_network(network)
     noise, cells = _full_noise(network, scenario), np.unique(network.cell_of_user).tolist()
     return [_cell_instance(network, scenario, cell, noise) for cell in cells]
 

@@ -124,7 +124,10 @@ class Networks(Sequence[Network]):
         cell_of_user: ArrayLike | None = None,
         pilot_group_of_cell: ArrayLike | None = None,
     ) -> Self:
-        """In each network a user joins its strongest site, unless ``cell_of_user`` fixes that."""
+        """In each network a user joins its strongest site, unless ``cell_of_user`` fixes that.
+
+        It has one entry a user, or is an array with such a row for each network.
+        """
         networks = _checked(gain_array(gain, 3), cell_of_user, pilot_group_of_cell)
         if networks.gain.min() > 1:
             doubt = "gain: all are above 1, and are taken as power ratios; are they in dB?"
@@ -139,6 +142,8 @@ class Networks(Sequence[Network]):
     @overload
     def __getitem__(self, index: slice | Sequence[int] | NDArray[Any]) -> "Networks": ...
     def __getitem__(self, index: Any) -> "Network | Networks":
+        if isinstance(index, tuple):
+            raise TypeError("Networks take one index; index their gain for sites and users")
         is_one = not isinstance(index, slice) and not np.ndim(index)
         index = operator.index(index) if is_one else index
         homes = self.cell_of_user if self.cell_of_user.ndim == 1 else self.cell_of_user[index]
@@ -146,6 +151,11 @@ class Networks(Sequence[Network]):
 
     def __repr__(self) -> str:
         return "<Networks: {:,} of {:,} sites and {:,} users>".format(*self.gain.shape)
+
+
+def require_one_network(network: object) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"network: must be one Network, not {brief(network)}")
 
 
 def as_networks(given: Network | Iterable[Network]) -> Networks:
@@ -209,6 +219,11 @@ def _checked(
         values.non_negative("gain" + "".join(f"[{i}]" for i in index), gain[*index])
     if cell_of_user is None:
         home, own = gain.argmax(axis=-2), gain.max(axis=-2)
+    elif gain.ndim == 3 and getattr(cell_of_user, "shape", None) == (len(gain), users):
+        home = np.array(
+            [_labels("cell_of_user", row, users, sites) for row in np.asarray(cell_of_user)]
+        )
+        own = np.take_along_axis(gain, home[:, None], axis=1)[:, 0]
     else:
         home = _labels("cell_of_user", cell_of_user, users, sites)
         own = gain[..., home, np.arange(users)]

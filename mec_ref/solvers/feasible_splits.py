@@ -66,7 +66,8 @@ def feasible_split(
     """Each split if `score` finds it feasible, and else a nearby one that it does find feasible.
 
     The splits are given as to `score`. The answer has their shape, and is in bits unless they were
-    all given as shares. It is NaN where an instance is infeasible.
+    all given as shares. It is NaN where an instance is infeasible. Give shares that may
+    leave the range from 0 to 1 as ``offloaded_share``, since bare ones would be read as bits.
 
     A split is first clipped to `offload_range`. If the round trip is then too long, all users
     offload less, in proportion to what they offload above their least. The result is near, but

@@ -6,7 +6,7 @@ from typing import Any
 from ..errors import InputError
 from ..inputs import values
 from ..instances.batch import Instances
-from ..radio.network import Network, as_networks
+from ..radio.network import Network, as_networks, require_one_network
 from ..radio.scenario import Scenario
 from ..results.batch import Results, collected
 from ..results.single import Result
@@ -43,6 +43,7 @@ def solve_with_interference(
     ``options`` go to `solve`. The cell starts silent, so a cell that is infeasible at full
     interference may still be solved.
     """
+    require_one_network(network)
     if (cell := values.whole("cell", cell, 0)) not in network.cell_of_user:
         raise InputError(f"cell: site {cell} serves no user")
 

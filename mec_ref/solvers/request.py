@@ -79,6 +79,8 @@ def checked_starts(start: ArrayLike, batch: Instances) -> Iterable[Floats | floa
         return itertools.repeat(shares, len(batch))
     if shares.shape != (shape := (len(batch), int(counts.max(initial=0)))):
         raise InputError(f"start: as a table it must have the shape {shape}, not {shares.shape}")
+    # feasible_split and our results have a row of NaN where an instance is infeasible.
+    shares = np.where(np.isnan(shares).all(axis=1, keepdims=True), DEFAULT_START, shares)
     is_wrong = ~((shares >= 0) & (shares <= 1)) & (np.arange(shape[1]) < counts[:, None])
     if is_wrong.any():
         index = np.argwhere(is_wrong)[0].tolist()

@@ -8,8 +8,9 @@ to sustaining themselves, they creep by a fraction of a per cent a round. So fro
 on, the guess is extrapolated from the last few rounds, in logarithms, by Anderson's method (Walker
 and Ni, SIAM J. Numer. Anal. 49, 2011). That changes the way, and not the test at its end.
 
-An infeasible cell sends at full power, and can so keep itself infeasible. An extrapolation must not
-be what starts that. A network that meets such a cell therefore starts again with plain rounds.
+An infeasible cell sends at full power, and can so keep itself infeasible. Without power limits, the
+powers can run away. An extrapolation must not be what starts either, so a network that meets one
+starts again with plain rounds.
 """
 
 from collections.abc import Callable, Iterator
@@ -123,18 +124,17 @@ def rounds(
             np.bincount(cells.network, results._summaries["status"] == status, len(places)) > 0
             for status in (INFEASIBLE, FAILED)
         )
-        is_undone = (
-            (has_infeasible | has_failed) & ~is_wary & (_PLAIN_ROUNDS + 1 < number < _WARY_ROUNDS)
-        )
+        is_lost = has_failed | ~(caused.max(axis=1) < ceiling)
+        has_jumped = ~is_wary & (_PLAIN_ROUNDS + 1 < number < _WARY_ROUNDS)
+        is_undone = (has_infeasible | is_lost) & has_jumped
         change = np.abs(np.expm1(caused - assumed)).max(axis=1)
         is_settled = (change <= SETTLED) & ~has_failed & ~is_undone
-        is_lost = (has_failed | ~(caused.max(axis=1) < ceiling)) & ~is_undone
-        is_last = is_settled | is_lost | (number == MAX_ROUNDS)
+        is_last = is_settled | (is_lost & ~is_undone) | (number == MAX_ROUNDS)
         yield Round(number, places, cells, results, change, is_settled, is_undone, is_last)
         if is_last.all():
             return
 
-        is_wary |= has_infeasible | has_failed
+        is_wary |= has_infeasible | is_lost
         caused[is_undone] = silence[is_undone]
         is_plain = number <= np.where(is_wary, _WARY_ROUNDS, _PLAIN_ROUNDS)
         history = history.after(caused, caused - assumed, afresh=is_plain)

@@ -29,16 +29,18 @@ class Equilibrium:
     """Where the rounds of `solve_network` ended.
 
     The shapes below are those for a batch of N networks. For one `Network`, and for
-    ``equilibrium[n]``, the first axis is absent.
+    ``equilibrium[n]``, the first axis is absent. A slice or a mask gives a smaller batch.
 
-    :param energy_j: (N,). The sum of the cells' weighted energies; NaN if a cell has no solution.
+    :param energy_j: (N,). The sum of the cells' weighted energies. It is NaN if the network has
+        not converged, or if a cell has no solution.
     :param converged: (N,). Do the powers cause the noises a and b that the cells assumed, to 1e-5?
     :param rounds: (N,). How many rounds were solved.
     :param change: (N,). The largest relative difference between those two sets of noises.
-    :param cell_energy_j: (N, sites). It is 0 for a site without users, and NaN without a solution.
+    :param cell_energy_j: (N, sites), in the last round. It is 0 for a site without users, and NaN
+        for a cell without a solution.
     :param infeasible: (N, sites). True where a cell cannot meet the deadline.
     :param results: The last round's result for each cell with users, network by network and site
-        by site. `verify` and `prove` take each of them.
+        by site. Each can be checked with ``verify(result.to_dict())``.
     :param network_of_cell: For each of the results, its network.
     :param site_of_cell: For each of the results, its site.
     """
@@ -58,21 +60,28 @@ class Equilibrium:
         """The cells at their final interference, in the order of ``results``."""
         return self.results.instances
 
-    def __getitem__(self, n: int) -> "Equilibrium":
+    def __len__(self) -> int:
         if not np.ndim(self.energy_j):
             raise TypeError("this is the equilibrium of one network; its cells are in results")
-        n = range(len(self.energy_j))[n]
-        own = np.arange(*self.network_of_cell.searchsorted([n, n + 1]))
+        return len(self.energy_j)
+
+    def __getitem__(self, index: Any) -> "Equilibrium":
+        rows = np.arange(len(self))[index]
+        starts = self.network_of_cell.searchsorted(np.arange(len(self) + 1))
+        own = [np.arange(starts[n], starts[n + 1]) for n in np.atleast_1d(rows)]
+        cells = np.concatenate([np.empty(0, int), *own])
+        figures = (x[rows] for x in (self.energy_j, self.converged, self.rounds, self.change))
+        energy_j, converged, rounds, change = (x if x.ndim else x.item() for x in figures)
         return Equilibrium(
-            float(self.energy_j[n]),
-            bool(self.converged[n]),
-            int(self.rounds[n]),
-            float(self.change[n]),
-            self.cell_energy_j[n],
-            self.infeasible[n],
-            self.results[own],
-            np.zeros_like(own),
-            self.site_of_cell[own],
+            energy_j,
+            converged,
+            rounds,
+            change,
+            self.cell_energy_j[rows],
+            self.infeasible[rows],
+            self.results[cells],
+            np.arange(len(own)).repeat(list(map(len, own))),
+            self.site_of_cell[cells],
         )
 
 
@@ -130,7 +139,7 @@ def equilibria(
     cell_energy_j[cells.network, cells.site] = results.energy_j
     infeasible[cells.network, cells.site] = summaries["status"] == INFEASIBLE
     return Equilibrium(
-        cell_energy_j.sum(axis=1),
+        np.where(converged, cell_energy_j.sum(axis=1), np.nan),
         converged,
         last_round,
         change,

@@ -95,7 +95,7 @@ def test_infeasible_cells_send_at_full_power_and_are_reported():
     assert found.converged.sum() >= 38
     assert 0 < found.infeasible.sum() < found.infeasible.size
     assert found.cell_energy_j[found.converged] == pytest.approx(expected, rel=1e-3, nan_ok=True)
-    assert np.array_equal(np.isnan(found.energy_j), found.infeasible.any(axis=1))
+    assert np.array_equal(np.isnan(found.energy_j), found.infeasible.any(axis=1) | ~found.converged)
 
 
 def test_a_user_who_switches_on_and_off_is_not_called_converged():
@@ -112,6 +112,13 @@ def test_powers_that_run_away_end_the_rounds():
     assert (found.converged, found.rounds < 200) == (False, True)
 
 
+def test_an_extrapolation_starts_no_runaway():
+    scenario = Scenario(bits=50e3, csi="contaminated", power_limits=False)
+    found = solve_network(networks := draw_networks(scenario, 360)[359:], scenario)
+    expected = plain_iteration(networks.gain, scenario, 150).sum(axis=1)
+    assert found.energy_j == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_network_ends_alike_alone_in_a_list_and_in_a_batch():
     scenario = Scenario(bits=55e3)
     networks = draw_networks(scenario, 5, seed=3)
@@ -119,7 +126,7 @@ def test_a_network_ends_alike_alone_in_a_list_and_in_a_batch():
     alone = solve_network(networks[-1], scenario)
     assert (alone.energy_j, alone.rounds) == (batch.energy_j[4], batch.rounds[4])
     assert np.array_equal(listed.energy_j, batch.energy_j)
-    assert batch[4].instances == alone.instances
+    assert batch[4].instances == batch[batch.converged][::-1][0].instances == alone.instances
     assert [verify(result.to_dict()).status for result in alone.results] == ["optimal"] * 4
 
 
