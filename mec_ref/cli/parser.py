@@ -268,7 +268,7 @@ def build_parser() -> argparse.ArgumentParser:
         "default all",
     )
     add("-o", "--output", type=Path, default=Path("mec-ref-study"), metavar="FOLDER")
-    add("--quick", action="store_true", help="few draws")
+    add("--quick", action="store_true", help="few draws, and few readings of the paper")
     add("--draws", type=int, help="channel draws; default 1000")
     add("--sweep", metavar="KEY=A,B,...", help="vary a constant, such as antennas=50,100,200")
     add("--format", choices=FORMATS, default="terminal", help="of the claims table")

@@ -25,7 +25,7 @@ def _sweeps(arguments: Namespace, scenario: Scenario) -> list[Sweep]:
     draws, seed = values.whole("--draws", draws, 1, _MAX_DRAWS), arguments.seed or 0
     sweeps = []
     if arguments.experiments or not arguments.sweep:
-        sweeps += paper_sweeps(arguments.experiments, scenario, seed, draws)
+        sweeps += paper_sweeps(arguments.experiments, scenario, seed, draws, arguments.quick)
     if arguments.sweep:
         key, listed = assignment("--sweep", arguments.sweep)
         points = [setting(key, text) for text in listed.split(",")]
@@ -60,23 +60,22 @@ def run(arguments: Namespace) -> int:
         for key, value in vars(scenario).items()
         if value != getattr(Scenario, key)
     ]
+    constants = "the paper's constants as we read them"
+    if changed:
+        constants = f"constants that are NOT the paper's ({', '.join(changed)})"
     introduction = (
-        f"Malik and Vu, arXiv 2001.08259: {sweeps[0].draws} draws from seed {sweeps[0].seed}, "
-    )
-    introduction += (
-        f"NOT with the paper's constants: {', '.join(changed)}."
-        if changed
-        else "with the paper's constants."
+        "This is our own simulation of the experiments of Malik and Vu, arXiv 2001.08259. It has "
+        f"{sweeps[0].draws} random networks from seed {sweeps[0].seed}, and {constants}."
     )
     judged = list(judgements(study))
     write_folder(folder, study, judged, introduction)
-    claims = tables.claims_table(judged)._replace(
+    claims = tables.claims_table(judged, every_reading=arguments.format == "csv")._replace(
         note=f"{tables.METHOD} {tables.ASSUMPTIONS} {introduction}"
     )
     every = claims, tables.facts_table(study), tables.draws_table(study)
     print("\n".join(render(table, arguments.format) for table in every if table.rows), end="")
     if judged and arguments.format == "terminal":
-        print("", *tables.findings(judged), sep="\n", end="")
+        print("", *tables.tally(judged), sep="\n", end="")
     say(f"wrote {folder / 'index.html'}")
     each = (
         data("failed", s)

@@ -82,8 +82,10 @@ def effective_noise(network: Network | Networks, scenario: Scenario, powers: Per
         return np.asarray(matrix.sum(axis=-2, where=member))
 
     site_power = _sum_by(home, powers.downlink, gain.shape[-2])
-    uplink = scenario.site_noise_w + _pick((gain * sent_up).sum(axis=-1), home)
-    downlink = scenario.user_noise_w + (gain * site_power[..., None]).sum(axis=-2)
+    heard_up = gain if scenario.uplink_own_cell_interference else gain * ~member
+    heard_down = gain if scenario.downlink_own_cell_interference else gain * ~member
+    uplink = scenario.site_noise_w + _pick((heard_up * sent_up).sum(axis=-1), home)
+    downlink = scenario.user_noise_w + (heard_down * site_power[..., None]).sum(axis=-2)
     gamma = gain
     if scenario.csi == "contaminated":
         pilot = _pilots(network, scenario)

@@ -46,6 +46,8 @@ class Scenario:
     user_noise_w: float = watts(-122)
     csi: str = "perfect"
     pilot_groups: int = 1
+    uplink_own_cell_interference: bool = True
+    downlink_own_cell_interference: bool = True
 
     path_loss_exponent: float = 2.2
     shadowing_db: float = 2.7
@@ -60,10 +62,10 @@ class Scenario:
             if kind in (int, float):
                 rule = values.whole if kind is int else _RULES.get(name, values.positive)
                 value = rule(name, value)
+            if kind is bool and not isinstance(value, bool):
+                raise InputError(f"{name}: must be true or false, not {brief(value)}")
             object.__setattr__(self, name, value)
         require_known(self.csi, CSI_MODES, "csi")
-        if not isinstance(self.power_limits, bool):
-            raise InputError(f"power_limits: must be true or false, not {brief(self.power_limits)}")
         for owner in ("user", "server"):
             low, high = getattr(self, f"{owner}_f_min_hz"), getattr(self, f"{owner}_f_max_hz")
             if low > high:

@@ -68,7 +68,7 @@ class Equilibrium:
     def __getitem__(self, index: Any) -> "Equilibrium":
         rows = np.arange(len(self))[index]
         starts = self.network_of_cell.searchsorted(np.arange(len(self) + 1))
-        own = [np.arange(starts[n], starts[n + 1]) for n in np.atleast_1d(rows)]
+        own = [np.arange(starts[n], starts[n + 1]) for n in np.ravel(rows).tolist()]
         cells = np.concatenate([np.empty(0, int), *own])
         figures = (x[rows] for x in (self.energy_j, self.converged, self.rounds, self.change))
         energy_j, converged, rounds, change = (x if x.ndim else x.item() for x in figures)

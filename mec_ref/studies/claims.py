@@ -23,8 +23,13 @@ class Claim(NamedTuple):
     measure: Measure
     least: float
     most: float
-    # A choice of ours that decides the outcome, beyond the three readings.
+    # A choice of ours that decides the outcome, beyond the readings.
     hangs_on: str = ""
+
+    @property
+    def states_csi(self) -> bool:
+        """The paper says that Fig. 6 has perfect channel estimates, and that Fig. 8 has not."""
+        return "Fig. 6" in self.source or "Fig. 8" in self.source
 
 
 _USERS, _SERVER, _PHASES = "uplink_j+local_j", "server_j+downlink_j", "t1_s+t2_s+t3_s"
@@ -86,7 +91,7 @@ CLAIMS = {
     ],
     "lemma": [
         Claim("Condition (15) holds in a typical network.", "Lemma 1", "share of cells where all users meet it, 10-70 kbit", _ALL.mean("meets_condition", OPTIMUM), 0.9, 1),
-        Claim("With w = 0, one near user offloads everything.", "Sec. III-B, Case II", "offloaded share, 10-70 kbit", Part("case-2").mean("offloaded_share"), 0.95, 1, "the user's interference with itself at full power"),
+        Claim("With w = 0, one near user offloads everything.", "Sec. III-B, Case II", "offloaded share, 10-70 kbit", Part("case-2").mean("offloaded_share"), 0.95, 1),
     ],
     "convergence": [
         Claim("Newton needs considerably fewer iterations than gradient descent.", "Fig. 12", "gradient ÷ Newton iterations, 20 kbit", _AT_20_KBIT.versus("outer_iterations", GRADIENT, NEWTON), 1.5, INF, _STEP),

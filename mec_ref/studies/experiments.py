@@ -1,30 +1,12 @@
 """The paper's experiments, as sweeps of one constant, under each reading of its constants."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..errors import require_known
 from ..radio.scenario import Scenario
-
-
-def _small_kappa(scenario: Scenario) -> Scenario:
-    return replace(
-        scenario, user_kappa=scenario.user_kappa / 10, server_kappa=scenario.server_kappa / 10
-    )
-
-
-# The paper gives κ without a unit for f, and its thresholds of 12 and 22 ms are near c·u/f_max.
-# The first reading is the product's; the other two only show what hangs on that choice.
-OURS = "our constants"
-READINGS: dict[str, tuple[str, Callable[[Scenario], Scenario]]] = {
-    OURS: ("", lambda scenario: scenario),
-    "κ ÷ 10": ("-small-kappa", _small_kappa),
-    "κ ÷ 10, f_max": (
-        "-top-speed",
-        lambda s: replace(_small_kappa(s), user_f_min_hz=s.user_f_max_hz),
-    ),
-}
+from .readings import OURS, READINGS
 
 
 class Series(NamedTuple):
@@ -37,6 +19,11 @@ class Series(NamedTuple):
 OPTIMUM, BINARY, FIXED = "optimum", "binary offloading", "fixed frequencies"
 NEWTON, GRADIENT, ENVELOPE = "Algorithm 1, Newton", "Algorithm 1, gradient", "corrected descent"
 NEWTON_FIXED = "Algorithm 1, fixed frequencies"
+LATENCY, GRADIENT_LATENCY, LATENCY_FIXED = (
+    f"{name}, latency rule" for name in (NEWTON, GRADIENT, NEWTON_FIXED)
+)
+# What can stand for the solution that the paper plots.
+SOLUTIONS = (OPTIMUM, NEWTON, LATENCY)
 UNLIMITED = "no power limits"
 UPDATED = "interference updated"
 EQUILIBRIUM = "equilibrium of the network"
@@ -51,6 +38,10 @@ SERIES = {
     NEWTON_FIXED: Series({"outer": "newton", "scheme": "fixed-frequency"}, is_slow=True),
     GRADIENT: Series({"outer": "gradient"}, is_slow=True),
     ENVELOPE: Series({"outer": "envelope"}, is_slow=True),
+}
+SERIES |= {
+    f"{name}, latency rule": Series(SERIES[name].options | {"stop": "latency"}, is_slow=True)
+    for name in (NEWTON, GRADIENT, NEWTON_FIXED)
 }
 # Algorithm 2 as printed. Other sweeps let the structured solver find the same optima of P2.
 PAPERS_INNER: dict[str, Any] = {"method": "ellipsoid", "cut": "shallow"}
@@ -72,11 +63,11 @@ class Sweep:
 
     @property
     def file_name(self) -> str:
-        return self.name + READINGS[self.reading][0]
+        return self.name + READINGS[self.reading].suffix
 
     def scenario_at(self, value: Any) -> Scenario:
         changes = {} if self.parameter == SHARE else {self.parameter: value}
-        return READINGS[self.reading][1](replace(self.scenario, **changes))
+        return READINGS[self.reading].apply(replace(self.scenario, **changes))
 
     def draws_of(self, series: str) -> int:
         return self.slow_draws if SERIES[series].is_slow else self.draws
@@ -106,16 +97,17 @@ def own_sweep(
     sweep = Sweep("sweep", scenario, parameter, values, (OPTIMUM,), seed, draws, _some(draws, 4, 5))
     # Algorithm 1 solves P2 once or more for each user in each step.
     if max(sweep.scenario_at(value).users_per_cell for value in values) <= 32:
-        return replace(sweep, series=(OPTIMUM, NEWTON))
+        return replace(sweep, series=SOLUTIONS)
     return sweep
 
 
 def paper_sweeps(
-    experiments: Sequence[str], scenario: Scenario, seed: int, draws: int
+    experiments: Sequence[str], scenario: Scenario, seed: int, draws: int, quick: bool = False
 ) -> list[Sweep]:
+    """A quick study has only the readings that differ from ours in one thing."""
     sizes = [1e3 * kbit for kbit in range(10, 75, 5)]
-    usual, schemes = (OPTIMUM, NEWTON), (OPTIMUM, NEWTON, BINARY, FIXED, NEWTON_FIXED)
-    descents = (OPTIMUM, NEWTON, GRADIENT, ENVELOPE)
+    usual, schemes = SOLUTIONS, (*SOLUTIONS, BINARY, FIXED, NEWTON_FIXED, LATENCY_FIXED)
+    descents = (OPTIMUM, NEWTON, GRADIENT, LATENCY, GRADIENT_LATENCY)
 
     def sweep(
         name: str, parameter: str, values: Sequence[Any], series: Sequence[str], **fixed: Any
@@ -139,8 +131,8 @@ def paper_sweeps(
         "users_per_cell": 1,
         "cell_size_m": scenario.min_distance_m / 0.64,
     }
-    convergence = sweep("convergence", "bits", [20e3, 50e3], descents)
-    timing = sweep("timing", "users_per_cell", [2, 4, 6, 8, 10], descents[:3], bits=20e3)
+    convergence = sweep("convergence", "bits", [20e3, 50e3], (*descents, ENVELOPE))
+    timing = sweep("timing", "users_per_cell", [2, 4, 6, 8, 10], descents, bits=20e3)
     every = (
         sweep("size", "bits", sizes, schemes),
         sweep("contaminated", "bits", sizes, (*usual, UNLIMITED), csi="contaminated"),
@@ -160,9 +152,19 @@ def paper_sweeps(
     for name in experiments:
         require_known(name, EXPERIMENTS, "experiment")
     wanted = {name for experiment in experiments or EXPERIMENTS for name in EXPERIMENTS[experiment]}
-    return [
-        replace(one, reading=reading)
-        for reading in READINGS
-        for one in every
-        if one.name in wanted and (reading == OURS or one.name != "network")
-    ]
+    readings = [name for name, reading in READINGS.items() if reading.steps <= 1 or not quick]
+    each = (_under(reading, one) for reading in readings for one in every if one.name in wanted)
+    return [one for one in each if one]
+
+
+def _under(name: str, sweep: Sweep) -> Sweep | None:
+    """The sweep under a reading, with fewer draws than ours; None if it would tell nothing new."""
+    if name == OURS:
+        return sweep
+    reading = READINGS[name]
+    if sweep.name == "network" or (sweep.name == "contaminated" and reading.contaminated):
+        return None
+    if sweep.on_ellipsoid:  # these compare algorithms, and take most of the time
+        return replace(sweep, reading=name) if reading.has_our_radio else None
+    slow_draws = _some(sweep.draws, 40, 5)
+    return replace(sweep, reading=name, draws=_some(sweep.draws, 4, 20), slow_draws=slow_draws)

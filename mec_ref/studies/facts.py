@@ -21,18 +21,19 @@ def _in_ms(measure: Measure) -> Measure:
 
 FACTS = (
     Fact(
-        "From 0.6u, Algorithm 1 comes close while the optimum lies below its start.",
+        "From 0.6u and under the energy rule, Algorithm 1 comes close while the optimum lies below "
+        "its start.",
         "its energy ÷ the optimum, 10-60 kbit",
         Part("size", 0, 60e3).versus("energy_j", NEWTON, OPTIMUM),
     ),
     Fact(
-        "It stalls where the optimum lies above its start, since its slope points down.",
+        "Under that rule it stays near its start if the optimum lies above it.",
         "its energy ÷ the optimum, 70 kbit",
         Part("size", 70e3).versus("energy_j", NEWTON, OPTIMUM),
     ),
     Fact(
-        "The total time is T_d whenever a CPU can slow down, or anybody offloads. That decides all "
-        "that the paper says of total times (Figs. 6, 10 and 11); it is less only at f_max.",
+        "At our optimum the total time is T_d whenever a CPU can slow down, or anybody offloads. "
+        "The shorter totals of the paper's Figs. 6, 10 and 11 fit CPUs that run at f_max.",
         "total time in ms, 10-35 kbit",
         _in_ms(Part("size", 0, 35e3).mean("total_time_s")),
     ),
@@ -42,13 +43,13 @@ FACTS = (
         Part("size", 40e3).mean("offloaded_share", BINARY),
     ),
     Fact(
-        "At 20 kbit the optimum is nearly always s = 0, and Newton gets there in one jump. So "
-        "Fig. 12 shows no rate of convergence, superlinear or linear.",
+        "At 20 kbit the optimum is nearly always s = 0, and our Newton step gets there at once. So "
+        "we cannot measure the rates of convergence of Fig. 12.",
         "Newton's iterations, 20 kbit",
         Part("convergence", 20e3, 20e3).mean("outer_iterations", NEWTON),
     ),
     Fact(
-        "Without power limits, which (P) omits, contamination never makes a deadline missed.",
+        "Without power limits, which (P) omits, no deadline is missed with contamination.",
         "infeasible share of draws, 10-70 kbit",
         Part("contaminated").mean("infeasible", UNLIMITED),
     ),

@@ -9,11 +9,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.records import Floats
-from .experiments import FIXED, NEWTON, NEWTON_FIXED
+from .experiments import (
+    FIXED,
+    GRADIENT,
+    GRADIENT_LATENCY,
+    LATENCY,
+    LATENCY_FIXED,
+    NEWTON,
+    NEWTON_FIXED,
+    OPTIMUM,
+)
 from .observations import Observations, on_same_draws
 
 # Stands for the series that a claim is judged on: the optimum, or Algorithm 1's output.
 SOLUTION = "solution"
+# For each choice of it, the series that then stand for others.
+_STANDS_FOR = {
+    OPTIMUM: {SOLUTION: OPTIMUM},
+    NEWTON: {SOLUTION: NEWTON, FIXED: NEWTON_FIXED},
+    LATENCY: {SOLUTION: LATENCY, FIXED: LATENCY_FIXED, NEWTON: LATENCY, GRADIENT: GRADIENT_LATENCY},
+}
 _REPLICATES = 400
 _LEAST_DRAWS = 5  # fewer give a figure, but no interval
 
@@ -45,10 +60,9 @@ class View:
         self.sweeps, self._solution, self.uses_solution = sweeps, solution, False
 
     def series(self, name: str) -> str:
-        self.uses_solution |= name == SOLUTION
-        if name == FIXED and self._solution == NEWTON:
-            return NEWTON_FIXED
-        return self._solution if name == SOLUTION else name
+        stands_for = _STANDS_FOR[self._solution]
+        self.uses_solution |= name in stands_for
+        return stands_for.get(name, name)
 
 
 Measure = Callable[[View], Floats]
@@ -133,3 +147,12 @@ def estimate(measure: Measure, view: View) -> Estimate | None:
         for share in (0.025, 0.974)
     ]
     return Estimate(replicates[0], *ends)
+
+
+def span(low: float, high: float, digits: int = 3) -> str:
+    def text(end: float) -> str:
+        rounded = float(f"{end:.{digits + (0.99 < end < 1.1)}g}")
+        # A true minus sign, since a spreadsheet takes text that starts with a hyphen for a formula.
+        return f"−{-rounded:g}" if rounded < 0 else f"{abs(rounded):g}"
+
+    return " to ".join(dict.fromkeys(map(text, (low, high))))

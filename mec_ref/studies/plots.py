@@ -1,6 +1,6 @@
 """A study as figures. Lines are means over feasible draws, and bands 95% confidence intervals."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,14 @@ from .experiments import (
     EQUILIBRIUM,
     FIXED,
     GRADIENT,
+    LATENCY,
     NEWTON,
     OPTIMUM,
-    OURS,
     SHARE,
     UPDATED,
 )
 from .observations import TRACE, Observations, Study, band, on_same_draws
+from .readings import OF_CONSTANTS, OF_LINKS, OURS
 
 _AXES = {
     "bits": ("request size (kbit)", 1e-3),
@@ -36,6 +37,7 @@ _PHASES = {"T1, upload": "t1_s", "T2, server": "t2_s", "T3, download": "t3_s"}
 _TIME, _LOG_TIME = ("time (ms)", 1e3, False, np.inf), ("time (ms)", 1e3, True, np.inf)
 _ENERGY, _RATIO = ("energy (mJ)", 1e3, True, np.inf), ("ratio", 1.0, False, np.inf)
 _SHARE, _EXCESS = ("share (%)", 100.0, False, 100.0), ("excess energy (%)", 100.0, False, np.inf)
+_RULES = {"energy rule": NEWTON, "latency rule": LATENCY}
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -84,11 +86,7 @@ def _figure(data: Observations, title: str, *wanted: _Panel) -> Figure:
         if any((table > 0).any() for table in curves.values()):
             shown.append(panel._replace(curves=curves))
     figure, every = panels(len(shown) or 1, 3 if len(shown) in (3, 5, 6) else 2, (4.6, 3.5))
-    figure.suptitle(
-        f"{title} ({data.sweep.draws} draws, {data.sweep.slow_draws} for Algorithm 1)"
-        if NEWTON in data.sweep.series
-        else f"{title} ({data.sweep.draws} draws)"
-    )
+    figure.suptitle(f"{title} (up to {data.sweep.draws} draws)")
     for axes, panel in zip(every, shown, strict=False):
         _draw(axes, data, panel)
     return figure
@@ -98,8 +96,22 @@ def _over(upper: Floats, lower: Floats) -> Floats:
     return np.asarray(np.divide(upper, lower, out=np.full_like(upper, np.nan), where=lower > 0))
 
 
-def _readings(study: Study, sweep: str) -> Iterator[tuple[str, Observations]]:
-    return ((reading, sweeps[sweep]) for reading, sweeps in study.items() if sweep in sweeps)
+def _ratio_of_means(upper: Floats, lower: Floats) -> Floats:
+    """A table whose mean is the ratio that the claims test, and whose spread is that ratio's."""
+    upper, lower = on_same_draws(upper, lower)
+    upper_mean, lower_mean = (band(table).mean[:, None] for table in (upper, lower))
+    ratio = _over(upper_mean, lower_mean)
+    return ratio + (upper - ratio * lower) / np.where(lower_mean > 0, lower_mean, np.nan)
+
+
+def _readings(
+    study: Study, sweep: str, names: Sequence[str] = OF_CONSTANTS
+) -> Iterator[tuple[str, Observations]]:
+    return ((name, study[name][sweep]) for name in names if sweep in study.get(name, {}))
+
+
+def _excess(data: Observations, series: str) -> Floats:
+    return _over(data("energy_j", series), data("energy_j")) - 1
 
 
 def _infeasible(curves: Mapping[str, Floats]) -> _Panel:
@@ -108,16 +120,8 @@ def _infeasible(curves: Mapping[str, Floats]) -> _Panel:
 
 def _overview(study: Study, name: str, title: str) -> Figure:
     data, readings = study[OURS][name], dict(_readings(study, name))
-    solutions = [series for series in (OPTIMUM, NEWTON) if series in data.sweep.series]
-    excess = {
-        r: _over(d("energy_j", NEWTON), d("energy_j")) - 1
-        for r, d in readings.items()
-        if NEWTON in solutions
-    }
     shares = {r: d("offloaded_share") for r, d in readings.items()}
-    shares |= (
-        {f"Algorithm 1, {OURS}": data("offloaded_share", NEWTON)} if NEWTON in solutions else {}
-    )
+    excess = {rule: _excess(data, name) for rule, name in _RULES.items() if name in data.tables}
     times = _PHASES | {"local computing": "local_time_s"}
     return _figure(
         data,
@@ -138,6 +142,47 @@ def _overview(study: Study, name: str, title: str) -> Figure:
         ),
         _Panel("Algorithm 1 from 0.6u, above the optimum", _EXCESS, excess),
         _infeasible({OPTIMUM: data("infeasible")}),
+    )
+
+
+def _stopping(study: Study) -> Figure:
+    data = study[OURS]["size"]
+    shares = {
+        name: data("offloaded_share", series)
+        for name, series in ({OPTIMUM: OPTIMUM} | _RULES).items()
+    }
+    excesses = (
+        _Panel(
+            f"Above the optimum, by the {rule}",
+            _EXCESS,
+            {r: _excess(d, series) for r, d in _readings(study, "size")},
+        )
+        for rule, series in _RULES.items()
+    )
+    title = "Algorithm 1 from 0.6u, under two stopping rules"
+    return _figure(data, title, _Panel("Offloaded share", _SHARE, shares), *excesses)
+
+
+def _radio(study: Study) -> Figure:
+    perfect, noisy = (dict(_readings(study, name, OF_LINKS)) for name in ("size", "contaminated"))
+    return _figure(
+        perfect[OURS],
+        "The phases at the optimum, under four readings of who interferes",
+        _Panel(
+            "Upload time ÷ download time",
+            _RATIO,
+            {r: _ratio_of_means(d("t1_s"), d("t3_s")) for r, d in perfect.items()},
+        ),
+        _Panel(
+            "With contamination: upload ÷ round trip",
+            _RATIO,
+            {r: _ratio_of_means(d("t1_s"), d("t1_s+t2_s+t3_s")) for r, d in noisy.items()},
+        ),
+        _Panel(
+            "Download with contamination ÷ without",
+            _RATIO,
+            {r: _ratio_of_means(d("t3_s"), perfect[r]("t3_s")) for r, d in noisy.items()},
+        ),
     )
 
 
@@ -185,7 +230,7 @@ def _csi(study: Study) -> Figure:
         _Panel(
             "Offloaded share ÷ that with perfect CSI",
             _RATIO,
-            {r: against_perfect("offloaded_share", r) for r in study},
+            {r: against_perfect("offloaded_share", r) for r, _ in _readings(study, "contaminated")},
         ),
         _infeasible({kind: data("infeasible") for kind, data in kinds.items()}),
     )
@@ -229,10 +274,11 @@ def _convergence(data: Observations) -> Figure:
     )
     for n, (axes, value) in enumerate(zip(every, data.sweep.values, strict=True)):
         for name, colour, dashes in zip(
-            (NEWTON, GRADIENT, ENVELOPE), PALETTE, _DASHES, strict=False
+            (NEWTON, GRADIENT, ENVELOPE, LATENCY), PALETTE, _DASHES, strict=False
         ):
             # A run that has stopped stays where it is.
-            energies = np.fmin.accumulate([data(step, name)[n] for step in TRACE[:16]])
+            energies = np.array([data(step, name)[n] for step in TRACE[:16]])
+            energies = np.where(np.isnan(energies), data("energy_j", name)[n], energies)
             traces = (_over(energies, data("energy_j")[n]) - 1).T
             if len(traces := traces[np.isfinite(traces[:, 0])]):
                 low, middle, high = np.maximum(np.percentile(traces, [25, 50, 75], axis=0), 1e-9)
@@ -277,6 +323,8 @@ def plots(study: Study) -> Iterator[tuple[str, Figure]]:
     ours = study[OURS]
     if "size" in ours:
         yield "size", _overview(study, "size", "Against the request size")
+        yield "stopping", _stopping(study)
+        yield "radio", _radio(study)
     if "deadline" in ours:
         yield "deadline", _overview(study, "deadline", "Against the deadline, at 20 kbit")
     if "size" in ours:

@@ -9,90 +9,99 @@ import numpy as np
 from ..display.tables import Table, csv_text
 from ..judge.certificate import STATUSES
 from .claims import Claim
-from .experiments import NEWTON, OPTIMUM, OURS
+from .experiments import LATENCY, NEWTON, OPTIMUM
 from .facts import FACTS
-from .measures import Estimate, View, estimate
+from .measures import Estimate, View, estimate, span
 from .observations import TRACE, Observations, Study, band
-from .verdicts import DEPENDS, FAILS, HOLDS, OPEN, PARTLY, Judgement, outcome
+from .readings import OF_CONSTANTS, OURS
+from .verdicts import DEPENDS, HOLDS, NOT_REPRODUCED, OPEN, PARTLY, Judgement, outcome
 
 METHOD = (
-    "Each claim is judged under three readings of the constants, of which the last two are only "
-    "diagnostic, and on two solutions: the proven optimum / Algorithm 1's output, which the paper "
-    "plots. 'Found' is with our constants, over the points of the sweep, with the outer ends of "
-    "their 95% intervals in brackets. A point whose interval spans a threshold decides nothing."
+    "We have neither the authors' code nor their figures, only their text. So we judge each claim "
+    "under several readings of what the text leaves open, and on three solutions: the proven "
+    "optimum, and Algorithm 1's output under the energy rule and under the latency rule. A reading "
+    "reproduces a claim if one of its solutions does, at every point of the sweep. 'Found' is with "
+    "our constants, over the points of the sweep, with the outer ends of their 95% intervals in "
+    "brackets. A point whose interval spans a threshold decides nothing. Readings other than ours "
+    "have fewer draws."
 )
 ASSUMPTIONS = (
-    "Ours, not the paper's: users are at least 3 m from their site; the power limits bind; "
-    "infeasible draws are left out; and the ranges that stand for loose words."
+    "These choices are ours, and not the paper's: users are at least 3 m from their site; the "
+    "power limits are constraints; infeasible draws are left out; and a range of numbers stands "
+    "for a word such as 'about' or 'much'."
 )
-
-
-def _span(low: float, high: float) -> str:
-    # A true minus sign, since a spreadsheet takes text that starts with a hyphen for a formula.
-    ends = (f"{end:.4g}" if 0.99 < end < 1.1 else f"{end:.3g}" for end in (low, high))
-    return " to ".join(dict.fromkeys(end.replace("-", "−", end.startswith("-")) for end in ends))
+_HEADINGS = ("the paper says", "we measure", "needs", "found", "verdict", "where")
+_LAST_HEADINGS = ("readings that reproduce it", "closest reading")
+_RULES = {NEWTON: ", by the energy rule", LATENCY: ", by the latency rule"}
 
 
 def _found(found: Estimate | None, with_interval: bool = True) -> str:
     if found is None or not len(found.figure):
         return "-"
-    text = _span(found.figure.min(), found.figure.max())
+    text = span(found.figure.min(), found.figure.max())
     if with_interval and not np.isnan(found.low).all():
-        text += f" ({_span(np.nanmin(found.low), np.nanmax(found.high))})"
+        text += f" ({span(np.nanmin(found.low), np.nanmax(found.high))})"
     return text
 
 
 def _needs(claim: Claim) -> str:
     if claim.most == math.inf or claim.least == 0:
         return f"at least {claim.least:g}" if claim.least else f"at most {claim.most:g}"
-    return _span(claim.least, claim.most)
+    return span(claim.least, claim.most)
 
 
-def _readings(judged: Sequence[Judgement]) -> list[str]:
-    return list(dict.fromkeys(reading for one in judged for reading, _ in one.found))
+def _closest(judged: Judgement) -> str:
+    reading, solution = case = judged.closest
+    return f"{reading}{_RULES.get(solution, '')}: {_found(judged.found[case], False)}"
 
 
-def _row(judged: Judgement, readings: Sequence[str]) -> list[str]:
+def _row(judged: Judgement, readings: Sequence[str] = ()) -> list[str]:
     _, claim, found = judged
     outcomes = (
         " / ".join(dict.fromkeys(outcome(claim, found[key]) for key in found if key[0] == reading))
         for reading in readings
     )
-    verdict = (
-        f"depends on {claim.hangs_on}"
-        if claim.hangs_on and judged.verdict == DEPENDS
-        else judged.verdict
-    )
+    verdict = judged.verdict
+    if claim.hangs_on and verdict == DEPENDS:
+        verdict = f"depends on {claim.hangs_on}"
+    each = list(judged.by_reading.values())
     ours = _found(found.get((OURS, OPTIMUM)))
-    return [claim.says, claim.figure, _needs(claim), ours, verdict, claim.source, *outcomes]
+    first = [claim.says, claim.figure, _needs(claim), ours, verdict, claim.source]
+    return [*first, *outcomes, f"{each.count(HOLDS)} of {len(each)}", _closest(judged)]
 
 
-def claims_table(judged: Sequence[Judgement], title: str = "The paper's claims") -> Table:
-    readings = _readings(judged)
-    headings = ["the paper says", "we measure", "needs", "found", "verdict", "where", *readings]
-    return Table(title, headings, [_row(one, readings) for one in judged])
+def claims_table(judged: Sequence[Judgement], every_reading: bool = False) -> Table:
+    tried = dict.fromkeys(reading for one in judged for reading, _ in one.found)
+    readings = list(tried) if every_reading else []
+    headings = [*_HEADINGS, *readings, *_LAST_HEADINGS]
+    return Table("The paper's claims", headings, [_row(one, readings) for one in judged])
 
 
-def findings(judged: Sequence[Judgement]) -> Iterator[str]:
-    """The tally, and the claims that no reading saves."""
-    tally = Counter(one.verdict for one in judged)
+def tally(judged: Sequence[Judgement]) -> Iterator[str]:
+    """The count of each verdict, and the claims that no reading reproduces."""
+    count = Counter(one.verdict for one in judged)
     yield (
-        f"Of {len(judged)} claims, {tally[HOLDS]} hold under every reading, {tally[PARTLY]} hold "
-        f"at some points under each, {tally[DEPENDS]} depend on the reading, {tally[FAILS]} fail "
-        f"under every reading, and for {tally[OPEN]} the draws are too few to tell.\n"
+        f"We tested {len(judged)} claims. {count[HOLDS]} hold, and no reading speaks against them. "
+        f"{count[DEPENDS]} depend on the reading or on a choice of ours, {count[PARTLY]} we "
+        f"reproduce partly, and {count[NOT_REPRODUCED]} are not reproduced. For {count[OPEN]}, the "
+        "draws are too few to tell.\n"
     )
-    if false := [one.claim for one in judged if one.verdict == FAILS]:
-        yield "False under every reading:\n" + "".join(f"  {c.says} ({c.source})\n" for c in false)
+    if missed := [one for one in judged if one.verdict in (PARTLY, NOT_REPRODUCED)]:
+        yield "No reading that we tried reproduces these in full:\n" + "".join(
+            f"  {one.claim.says} ({one.claim.source}) It needs {one.claim.figure} to be "
+            f"{_needs(one.claim)}. The closest is {_closest(one)}.\n"
+            for one in missed
+        )
 
 
 def facts_table(study: Study) -> Table:
-    rows = []
+    rows, readings = [], [name for name in OF_CONSTANTS if name in study]
     for fact in FACTS:
-        found = [estimate(fact.measure, View(sweeps, OPTIMUM)) for sweeps in study.values()]
+        found = [estimate(fact.measure, View(study[name], OPTIMUM)) for name in readings]
         rows += [[fact.says, fact.figure, *(_found(one, False) for one in found)]] * (
             found[0] is not None
         )
-    return Table("Facts, which are not counted as claims", ["fact", "we measure", *study], rows)
+    return Table("Facts, which are not counted as claims", ["fact", "we measure", *readings], rows)
 
 
 def draws_table(study: Study) -> Table:
@@ -112,7 +121,7 @@ def draws_table(study: Study) -> Table:
 
 def intervals_csv(judged: Sequence[Judgement]) -> str:
     rows = (
-        [one.claim.says, reading, NEWTON if series == NEWTON else "as named", n, *_cells(point)]
+        [one.claim.says, reading, "as named" if series == OPTIMUM else series, n, *_cells(point)]
         for one in judged
         for (reading, series), found in one.found.items()
         for n, point in enumerate(np.transpose(found))

@@ -62,6 +62,19 @@ def test_sinr_matches_a_simulation_of_maximum_ratio_with_mmse_estimates(csi):
         assert simulated == pytest.approx(1.25 * sent / closed_form, rel=0.03)
 
 
+@pytest.mark.parametrize("link", ["uplink", "downlink"])
+def test_a_cells_own_users_can_be_left_out_of_its_interference(link):
+    network = Network.from_gains([[1e-2, 2e-2, 1e-4], [3e-4, 5e-4, 4e-2]])
+    ours, changed = (
+        cell_instances(network, Scenario(**{f"{link}_own_cell_interference": word}))[0].users[0]
+        for word in (True, "false")
+    )
+    heard = {"uplink": 0.19952623 * 1e-4, "downlink": 39.810717 * 3e-4}
+    assert getattr(changed, f"{link}_noise_w") == pytest.approx(1.25 * heard[link] / (100 * 1e-2))
+    other = "downlink" if link == "uplink" else "uplink"
+    assert getattr(changed, f"{other}_noise_w") == getattr(ours, f"{other}_noise_w")
+
+
 def test_the_papers_layout():
     network = Network.random(Scenario(shadowing_db=0, users_per_cell=500))
     distance = network.gain[network.cell_of_user, np.arange(2000)] ** (-1 / 2.2)

@@ -1,5 +1,6 @@
 import csv
 import hashlib
+import re
 import subprocess
 import sys
 import time
@@ -17,9 +18,10 @@ from mec_ref.model.ledger import power_table
 from mec_ref.radio.interference import effective_noise, full_powers
 from mec_ref.studies import resumable
 from mec_ref.studies.claims import CLAIMS, Claim
-from mec_ref.studies.experiments import OPTIMUM, OURS, Sweep
+from mec_ref.studies.experiments import OPTIMUM, Sweep
 from mec_ref.studies.measures import Estimate, Part, View, estimate
 from mec_ref.studies.observations import TIMINGS, band, on_same_draws
+from mec_ref.studies.readings import OURS, READINGS
 from mec_ref.studies.verdicts import Judgement, judgements
 from mec_ref.validation import suites
 
@@ -127,17 +129,26 @@ def test_a_killed_run_resumes_to_the_same_data(cli, tmp_path):
 
 
 def test_reproduce_writes_every_figure_and_judges_every_claim(cli):
-    assert cli("reproduce", "--draws", 6, "-o", "out").status == 0
+    assert cli("reproduce", "--quick", "--draws", 6, "-o", "out").status == 0
     verdicts = {
         row["the paper says"]: row["verdict"] for row in untimed_csv(Path("out/claims.csv"))
     }
     assert len(verdicts) == sum(map(len, CLAIMS.values()))
     assert verdicts["The users' energy rises with the request."] == "holds"
     assert verdicts["Beyond 12 ms the energy settles to a constant."] == "depends on the reading"
-    assert verdicts["Offloading takes longer than downloading."] == "fails"
+    assert (
+        verdicts["With contamination Phase I takes almost half the time from 30 kbit."]
+        == "not reproduced"
+    )
+    page = Path("out/index.html").read_text(encoding="utf-8")
+    assert not re.search(r"\b(fails?|false)\b", re.sub(r"base64,[^>]*", "", page), re.IGNORECASE)
+    assert page.index("Where Algorithm 1 stops") < page.index("<table>")
+    assert list(untimed_csv(Path("out/claims.csv"))[0])[4:9] == [
+        *("verdict", "where", "our constants", "κ ÷ 10", "κ ÷ 10, f_max")
+    ]
     assert "'−" not in Path("out/claims.csv").read_text(encoding="utf-8").replace("'-", "'−")
-    assert [len(list(Path("out").glob(pattern))) for pattern in ("*.png", "*.pdf")] == [9, 9]
-    assert Path("out/index.html").read_text(encoding="utf-8").count("data:image/png") == 9
+    assert [len(list(Path("out").glob(pattern))) for pattern in ("*.png", "*.pdf")] == [12, 12]
+    assert page.count("data:image/png") == 12
 
 
 def test_infeasible_draws_are_counted_and_only_claims_with_data_are_judged(tmp_path):
@@ -158,16 +169,41 @@ def test_schemes_are_compared_on_the_same_draws():
     ("intervals", "verdict"),
     [
         ([[(1, 2)], [(1.2, 1.3), (1.5, 1.9)]], "holds"),
-        ([[(3, 4)], [(0, 0.5)]], "fails"),
+        ([[(3, 4)], [(0, 0.5)]], "not reproduced"),
+        ([[(1, 2)], [(1.9, 4)]], "holds"),
         ([[(1, 2)], [(3, 4)]], "depends on the reading"),
-        ([[(3, 4)], [(1, 2), (3, 4)]], "depends on the reading"),
+        ([[(3, 4)], [(1, 2), (3, 4)]], "not reproduced"),
+        ([[(1, 2), (3, 4)], [(3, 4)]], "partly"),
         ([[(3, 4)], [(1.9, 4)]], "no verdict"),
         ([[(np.nan, np.nan)]], "no verdict"),
     ],
 )
 def test_a_verdict_needs_every_reading_and_whole_intervals(intervals, verdict):
-    found = {n: Estimate(np.mean(x, axis=1), *np.transpose(x)) for n, x in enumerate(intervals)}
+    found = {
+        (n, OPTIMUM): Estimate(np.mean(x, axis=1), *np.transpose(x))
+        for n, x in enumerate(intervals)
+    }
     assert Judgement("", Claim("", "", "", None, 1, 2), found).verdict == verdict
+
+
+def test_a_reading_counts_by_its_kindest_solution_and_the_closest_is_named():
+    def at(figure):
+        return Estimate(*np.full((3, 1), figure))
+
+    claim = Claim("", "", "", None, 1, 2)
+    found = {("a", "x"): at(5.0), ("a", "y"): at(0.5), ("b", "x"): at(2.2)}
+    assert Judgement("", claim, found).closest == ("b", "x")
+    judged = Judgement("", claim, found | {("a", "z"): at(1.5)})
+    assert (judged.by_reading, judged.closest) == (
+        {"a": "holds", "b": "not reproduced"},
+        ("a", "z"),
+    )
+
+
+def test_every_reading_is_another_scenario():
+    scenarios = [reading.apply(Scenario()) for reading in READINGS.values()]
+    assert (scenarios[0], len(set(scenarios))) == (Scenario(), 24)
+    assert len({reading.suffix for reading in READINGS.values()}) == 24
 
 
 def test_an_interval_is_as_wide_as_students(tmp_path):

@@ -1,0 +1,112 @@
+"""The few findings that lead a study's page, each with the name of its figure.
+
+The sentences report what was measured, and draw no conclusion that other constants could overturn.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from .experiments import BINARY, EQUILIBRIUM, FIXED, LATENCY, NEWTON, OPTIMUM
+from .measures import Measure, Part, View, estimate, span
+from .observations import Study
+from .readings import OF_LINKS, OURS
+
+
+class Finding(NamedTuple):
+    plot: str
+    heading: str
+    text: str
+    figures: Mapping[str, tuple[Measure, str]] = {}  # for each {name}: a measure, and its reading
+
+
+def _percent(measure: Measure, less: float = 0) -> Measure:
+    return lambda view: 100 * (measure(view) - less)
+
+
+def _excess(part: Part, series: str) -> tuple[Measure, str]:
+    return _percent(part.versus("energy_j", series, OPTIMUM), less=1), OURS
+
+
+_LOADED, _LARGE, _AT_50 = Part("size", 40e3), Part("size", 45e3), Part("size", 50e3, 50e3)
+_UP_OVER_DOWN = _LOADED.ratio("t1_s", "t3_s")
+_SMALL = Part("size", 0, 25e3)
+_NETWORK = Part("network", 20e3)
+
+_FINDINGS = (
+    Finding(
+        "size",
+        "How much is offloaded",
+        "The paper reports that small tasks stay on the phone, and that about 60% of a 70 kbit "
+        "task is offloaded. At our optimum, users offload {small}% of tasks of 10 to 25 kbit, and "
+        "{large}% at 70 kbit.",
+        {
+            "small": (_percent(_SMALL.mean("offloaded_share")), OURS),
+            "large": (_percent(Part("size", 70e3).mean("offloaded_share")), OURS),
+        },
+    ),
+    Finding(
+        "schemes-size",
+        "Splitting a task, and slowing the CPUs",
+        "The paper reports that splitting a large task saves much energy, and that slowing the "
+        "CPUs saves little. From 45 kbit, we find that all-or-nothing offloading costs {binary} "
+        "times as much as splitting, and keeping the CPUs at full speed {large} times as much as "
+        "slowing them. For tasks of 10 to 25 kbit, full speed costs {small} times as much.",
+        {
+            "binary": (_LARGE.versus("energy_j", BINARY), OURS),
+            "large": (_LARGE.versus("energy_j", FIXED), OURS),
+            "small": (_SMALL.versus("energy_j", FIXED), OURS),
+        },
+    ),
+    Finding(
+        "stopping",
+        "Where Algorithm 1 stops",
+        "Algorithm 1 offloads less and less, and the paper's Proposition 1 stops it where the "
+        "deadline is met with equality. We run two readings of that. The latency rule goes on for "
+        "as long as the deadline can be met. The energy rule also asks that each step saves "
+        "energy. At 50 kbit, the latency rule ends {latency}% above the optimum, and the energy "
+        "rule {energy}%. They differ because meeting the deadline with fewer offloaded bits takes "
+        "a faster CPU and a faster upload, and the algorithm's slope does not count that cost.",
+        {"latency": _excess(_AT_50, LATENCY), "energy": _excess(_AT_50, NEWTON)},
+    ),
+    Finding(
+        "radio",
+        "The lengths of the phases hang on the radio",
+        "The paper reports that uploading takes longer than downloading. From 40 to 70 kbit, the "
+        "ratio of the two at the optimum is {ours} with our radio, in which a cell's own users "
+        "interfere too. It is {both} if only other cells interfere, and {down} if that holds for "
+        "the downlink alone.",
+        {
+            key: (_UP_OVER_DOWN, name)
+            for key, name in zip(("ours", "both", "down"), OF_LINKS, strict=False)
+        },
+    ),
+    Finding(
+        "network",
+        "Beyond the paper: every cell saves energy",
+        "The paper counts interference at full power. If every cell minimises its energy instead, "
+        "all powers fall. From 20 to 70 kbit, the full-power energy is {ratio} times that at the "
+        "equilibrium, where users offload {share}% of their bits.",
+        {
+            "ratio": (_NETWORK.versus("energy_j", OPTIMUM, EQUILIBRIUM), OURS),
+            "share": (_percent(_NETWORK.mean("offloaded_share", EQUILIBRIUM)), OURS),
+        },
+    ),
+)
+
+PROVEN = (
+    "Two things do not hang on any reading, because they are proven. The paper notes that (P) is "
+    "not convex in its frequencies, which is so; written in durations, it has an exact convex "
+    "form. And each optimum here comes with a lower bound that shows it to be the global one."
+)
+
+
+def findings(study: Study) -> Iterator[Finding]:
+    """Those for which the study has data, with their figures filled in."""
+    for finding in _FINDINGS:
+        texts = {}
+        for key, (measure, reading) in finding.figures.items():
+            found = estimate(measure, View(study.get(reading, {}), OPTIMUM))
+            if found is not None and len(found.figure):
+                texts[key] = span(found.figure.min(), found.figure.max(), digits=2)
+        if len(texts) == len(finding.figures):
+            yield Finding(finding.plot, finding.heading, finding.text.format(**texts))

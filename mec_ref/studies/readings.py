@@ -1,0 +1,76 @@
+"""The ways to read what the paper leaves open about its simulations. The first is the product's."""
+
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..radio.scenario import Scenario
+
+OURS = "our constants"
+
+
+class Reading(NamedTuple):
+    """Each field is a step away from our defaults."""
+
+    small_kappa: bool = False
+    top_speed: bool = False
+    clear_uplink: bool = False  # a cell's own users do not interfere there
+    clear_downlink: bool = False
+    contaminated: bool = False
+
+    @property
+    def has_our_radio(self) -> bool:
+        return not (self.clear_uplink or self.clear_downlink or self.contaminated)
+
+    def _parts(self) -> list[tuple[str, str]]:
+        """The words for each step, and its part of a file's name."""
+        parts = []
+        if self.small_kappa:
+            parts.append(
+                ("κ ÷ 10, f_max", "top-speed") if self.top_speed else ("κ ÷ 10", "small-kappa")
+            )
+        if self.clear_uplink and self.clear_downlink:
+            parts.append(("only other cells interfere", "other-cells"))
+        elif self.clear_uplink or self.clear_downlink:
+            link = "uplink" if self.clear_uplink else "downlink"
+            parts.append((f"only other cells on the {link}", f"other-cells-{link}"))
+        if self.contaminated:
+            parts.append(("contamination", "with-contamination"))
+        return parts
+
+    @property
+    def steps(self) -> int:
+        return len(self._parts())
+
+    @property
+    def name(self) -> str:
+        return " + ".join(words for words, _ in self._parts()) or OURS
+
+    @property
+    def suffix(self) -> str:
+        return "".join(f"-{part}" for _, part in self._parts())
+
+    def apply(self, scenario: Scenario) -> Scenario:
+        if self.small_kappa:
+            user, server = scenario.user_kappa / 10, scenario.server_kappa / 10
+            scenario = replace(scenario, user_kappa=user, server_kappa=server)
+        if self.top_speed:
+            scenario = replace(scenario, user_f_min_hz=scenario.user_f_max_hz)
+        if self.clear_uplink:
+            scenario = replace(scenario, uplink_own_cell_interference=False)
+        if self.clear_downlink:
+            scenario = replace(scenario, downlink_own_cell_interference=False)
+        return replace(scenario, csi="contaminated") if self.contaminated else scenario
+
+
+# The paper gives κ without a unit for f, and its thresholds of 12 and 22 ms are near c·u/f_max.
+_CONSTANTS = ((False, False), (True, False), (True, True))
+# Its (2) and (8) count a cell's own users, but the text of its results speaks of other cells.
+_LINKS = ((False, False), (True, True), (False, True), (True, False))
+_EVERY = [
+    Reading(*constants, *links, contaminated)
+    for contaminated, links, constants in itertools.product((False, True), _LINKS, _CONSTANTS)
+]
+READINGS = {reading.name: reading for reading in sorted(_EVERY, key=lambda one: one.steps)}
+OF_CONSTANTS = [name for name, reading in READINGS.items() if reading.has_our_radio]
+OF_LINKS = [Reading(False, False, *links).name for links in _LINKS]
