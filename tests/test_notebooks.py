@@ -44,7 +44,7 @@ def test_reports_show_as_tables_and_names_stay_text():
 def test_plots_go_on_the_axes_that_are_given():
     comparison = mec_ref.compare(cell(), ["clarabel"])
     assert pd.DataFrame(comparison.to_columns()).method.tolist() == ["structured", "clarabel"] * 4
-    for shown, bars in ((comparison, 8), (comparison[0], 16)):
+    for shown, bars in ((comparison, 10), (comparison[0], 16)):
         axes = Figure().subplots()
         assert shown.plot(axes) is axes
         assert len(axes.patches) == len(shown.plot().patches) == bars
