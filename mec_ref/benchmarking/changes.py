@@ -9,11 +9,12 @@ from .tables import ratio_figure
 
 
 def _drift(before: BenchmarkRun, after: BenchmarkRun) -> float:
-    """If the fixed work took another time, the machine alone explains that much more."""
+    """As much as the fixed work's time varies, within a run or between the two, is no change."""
     old, new = before.load, after.load
     if not (old and new and old.fixed_work_s and new.fixed_work_s):
         return statistics.DRIFT
-    return statistics.DRIFT + abs(math.log(new.fixed_work_s / old.fixed_work_s))
+    within = math.log(max(old.slowdown, new.slowdown))
+    return statistics.DRIFT + within + abs(math.log(new.fixed_work_s / old.fixed_work_s))
 
 
 def changes_table(before: BenchmarkRun, after: BenchmarkRun) -> Table:
