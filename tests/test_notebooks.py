@@ -109,6 +109,7 @@ def test_the_lab_follows_its_sliders(lab):
         program = next(filter(None, map(shutil.which, BROWSERS)))
         page = playwright.chromium.launch(executable_path=program).new_page()
         page.goto(lab)
+        expect(page.get_by_text("When does a user start to offload?")).to_be_visible()
         for kbit in (50, 51):
             energy_j = mec_ref.solve(cell(bits=1e3 * kbit)).energy_j
             expect(page.get_by_text(f"Least energy: {energy_j * 1e6:.2f} µJ")).to_be_visible()
@@ -116,10 +117,12 @@ def test_the_lab_follows_its_sliders(lab):
         for section, words in (
             ("1. One split", "above the optimum"),
             ("2. The ellipsoid", "All other prices"),
-            ("3. The race", "up to K"),
-            ("4. Your constraint", "price of the change"),
+            ("3. The race", "most users"),
+            ("4. Your constraint", "µJ more."),
         ):
             page.get_by_text(section).click()
-            expect(page.get_by_text(words)).to_be_visible()
+            expect(page.get_by_text(words).last).to_be_visible()
+            page.get_by_text("What happened, and why").click()
+            expect(page.locator(".katex-display").first).to_be_visible()
         page.get_by_role("slider").nth(1).press("Home")
         expect(page.get_by_text("The shortest feasible deadline")).to_be_visible()

@@ -65,8 +65,8 @@ class EllipsoidSlice:
         finish(
             axes,
             f"Two prices of user {self.user}",
-            "β, for the uplink phase (mW)",
-            "ξ, for its own deadline (mW)",
+            "price of time in the upload phase (mW)",
+            "price of time before its own deadline (mW)",
         )
         return axes
 

@@ -7,41 +7,43 @@ import marimo
 app = marimo.App(width="medium", app_title="mec_ref lab")
 
 with app.setup:
-    from dataclasses import replace
-
     import marimo as mo
-    import numpy as np
-    from matplotlib.figure import Figure
 
     import mec_ref
+    from mec_ref.lab import views
 
-
-@app.function
-def new_axes(count=1, height=3.2):
-    return Figure(figsize=(9.5, height), layout="constrained").subplots(1, count)
-
-
-@app.cell
-def _():
-    def _slider(label, *span, **options):
-        return mo.ui.slider(*span, label=label, show_value=True, full_width=True, **options)
-
-    kbit = _slider("task size (kbit)", 5, 90, value=50)
-    deadline = _slider("deadline (ms)", 2, 40, value=20)
-    weight = _slider("server weight w", steps=[1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5], value=1e-3)
-    users = _slider("users", 1, 8, value=4)
-    antennas = _slider("antennas", 20, 400, 10, value=100)
-    csi = mo.ui.radio(["perfect", "contaminated"], "perfect", label="CSI")
-    _sections = [
-        "The optimum",
+    SECTIONS = [
+        "The problem",
         "1. One split",
         "2. The ellipsoid",
         "3. The race",
         "4. Your constraint",
     ]
-    section = mo.ui.radio({name: n for n, name in enumerate(_sections)}, _sections[0], inline=True)
+
+
+@app.function
+def slider(label, *span, **options):
+    return mo.ui.slider(*span, label=label, show_value=True, **options)
+
+
+@app.function
+def explanation(text):
+    return mo.accordion({"What happened, and why": mo.md(text)})
+
+
+@app.cell
+def _():
+    kbit = slider("size of each task (kbit)", 5, 90, value=50, full_width=True)
+    deadline = slider("deadline (ms)", 2, 40, value=20, full_width=True)
+    _weights = [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5]
+    weight = slider("weight of the server's energy", steps=_weights, value=1e-3, full_width=True)
+    users = slider("number of users", 1, 8, value=4, full_width=True)
+    antennas = slider("antennas at the base station", 20, 400, 10, value=100, full_width=True)
+    _estimates = {"perfect": "perfect", "disturbed by other cells": "contaminated"}
+    csi = mo.ui.radio(_estimates, "perfect", label="channel estimates")
+    section = mo.ui.radio({name: n for n, name in enumerate(SECTIONS)}, SECTIONS[0], inline=True)
     mo.sidebar(
-        [mo.md("## mec_ref lab"), kbit, deadline, weight, users, antennas, csi], width="260px"
+        [mo.md("## mec_ref lab"), kbit, deadline, weight, users, antennas, csi], width="280px"
     )
     return antennas, csi, deadline, kbit, section, users, weight
 
@@ -52,8 +54,31 @@ def _(section):
 
 
 @app.cell
+def _(section):
+    mo.stop(section.value != 0)
+    _problem = mo.md("""
+    Each phone, or *user*, has a computing task and a deadline. It can *offload* part of the task
+    to a server at the base station, and compute the rest itself. Sending faster and computing
+    faster both cost more energy. We look for the plan with the least energy, in which the
+    server's energy counts with a small weight.
+    """)
+    mo.vstack([_problem, mo.Html(views.system_picture())])
+
+
+@app.cell
+def _(section):
+    mo.stop(section.value != 0)
+    mo.md("""
+    **Question.** When does a user start to offload?
+
+    **Try it.** Set the size of each task to 10 kbit, and raise it slowly. Then shorten the
+    deadline.
+    """)
+
+
+@app.cell
 def _(antennas, csi, deadline, kbit, users, weight):
-    scenario = mec_ref.Scenario(
+    _scenario = mec_ref.Scenario(
         bits=1e3 * kbit.value,
         deadline_s=deadline.value / 1e3,
         server_weight=weight.value,
@@ -61,181 +86,210 @@ def _(antennas, csi, deadline, kbit, users, weight):
         antennas=antennas.value,
         csi=csi.value,
     )
-    cell = mec_ref.draw_instance(scenario)
-    _result = mec_ref.solve(cell)
+    _result = mec_ref.solve(mec_ref.draw_instance(_scenario))
     mo.stop(_result.energy_j is None, mo.callout(_result, kind="warn"))
     best = _result
     mo.md(f"### Least energy: {best.energy_j * 1e6:.2f} µJ ({best.status})")
-    return best, cell, scenario
+    return (best,)
 
 
 @app.cell
 def _(best, section):
     mo.stop(section.value != 0)
-    mo.vstack([best.plot(new_axes(height=2.8)), best])
+    mo.vstack([views.timeline(best), mo.accordion({"All numbers of this plan": best})])
+
+
+@app.cell
+def _(section):
+    mo.stop(section.value != 0)
+    explanation(r"""
+    A processor (CPU) at the frequency $f$ spends $\kappa f^2$ on each cycle, where $\kappa$ is a
+    constant of the chip. To compute $q$ bits of $c$ cycles each in the time $\ell$, it spends
+
+    $$E_\text{local} = \frac{\kappa (cq)^3}{\ell^2}.$$
+
+    So each further bit costs more than the one before, while the first bit that is sent by radio
+    has a fixed cost. Small tasks stay on the phone, and offloading starts where the two costs
+    meet. Above 36 kbit in 20 ms there is no choice, since the CPU is at its top speed. Every
+    energy falls when it gets more time, which is why the bars fill the whole deadline.
+    """)
 
 
 @app.cell
 def _(users):
-    who = mo.ui.slider(
-        0, max(users.value - 1, 1), label="user", show_value=True, disabled=users.value == 1
-    )
+    who = slider("user", 0, max(users.value - 1, 1), disabled=users.value == 1)
     return (who,)
 
 
 @app.cell
 def _():
-    share = mo.ui.slider(0, 1, 0.01, value=0.7, label="its offloaded share", show_value=True)
-    start = mo.ui.slider(0, 1, 0.05, value=0.6, label="Algorithm 1 starts at", show_value=True)
-    return share, start
+    share = slider("share that it offloads (%)", 0, 100, value=70)
+    start = slider("Algorithm 1 starts at (%)", 0, 100, 5, value=60)
+    cuts = slider("number of cuts", 0, 39, value=2)
+    largest = mo.ui.radio(
+        {str(k): k for k in (16, 64, 1024)}, "64", label="most users", inline=True
+    )
+    quantity = mo.ui.dropdown(list(views.QUANTITIES), next(iter(views.QUANTITIES)), label="limit")
+    cap = slider("to this share of its value at the optimum (%)", 30, 100, 5, value=80)
+    return cap, cuts, largest, quantity, share, start
 
 
 @app.cell
-def _(best, cell, section, share, start, who):
+def _(section):
     mo.stop(section.value != 1)
-    _user, _i, _w = cell.users[who.value], who.value, cell.server_weight
-    _shares = np.append(np.linspace(0, 1, 201), share.value + np.array([-1e-4, 0, 1e-4])).clip(0, 1)
-    _splits = np.tile(best.allocation.offloaded_bits, (len(_shares), 1))
-    _splits[:, _i] = _shares * _user.bits
-    _uj = 1e6 * mec_ref.score([cell], _splits[None]).energy_j[0]
-    _axes = new_axes(height=3.8)
-    _axes.plot(
-        _shares[:-3], _uj[:-3], color="black", label="P2's value, the others at their optimum"
-    )
-    _here = mec_ref.solve(replace(cell, offloaded_bits=_splits[-2]))
-    _limits = _axes.get_ylim()
-    if _here.energy_j is not None:
-        # The paper's (15): each energy's slope in s at fixed times and frequencies.
-        _a, _rho = _here.allocation, np.log(2) / cell.bandwidth_hz
-        _up = (_here.uplink_power_w[_i] + _user.uplink_noise_w) * _rho / cell.uplink_efficiency
-        _down = (_here.downlink_power_w[_i] + _user.downlink_noise_w) * _rho * cell.result_ratio
-        _local = _user.kappa * _user.cycles_per_bit * _a.local_freq_hz[_i] ** 2
-        _server = cell.server.kappa * cell.server.cycles_per_bit * _a.server_freq_hz[_i] ** 2
-        _slopes = {
-            "the true slope": (_uj[-1] - _uj[-3]) / (_shares[-1] - _shares[-3]),
-            "the paper's slope": 1e6
-            * _user.bits
-            * ((1 - _w) * (_up - _local) + _w * (_down + _server)),
-        }
-        for _name, _slope in _slopes.items():
-            _step = np.array([-0.15, 0, 0.15])
-            _axes.plot(
-                share.value + _step, _uj[-2] + _slope * _step, "--o", markevery=[1], label=_name
-            )
-    _stop = mec_ref.solve(cell, outer="newton", start=start.value)
-    _end = _stop.allocation.offloaded_bits[_i] / _user.bits
-    _axes.axvline(_end, color="green", linestyle=":", label="where Algorithm 1 stops")
-    _axes.set(
-        xlabel=f"offloaded share of user {_i}", ylabel="energy (µJ)", xlim=(0, 1), ylim=_limits
-    )
-    _axes.legend()
-    _note = (
-        f"From {start.value:g}u, Algorithm 1 ends {_stop.energy_j / best.energy_j - 1:.2%} above "
-        "the optimum."
-    )
-    _cause = _here.reason and mo.callout(f"This split is infeasible: {_here.reason}.", kind="warn")
-    mo.vstack([mo.hstack([who, share, start]), _axes, mo.md(_note), _cause])
+    mo.md("""
+    A user's *split* is the part of its task that it offloads. The black curve is the least energy
+    at each split of one user, while the others keep their best splits. *Algorithm 1*, from the
+    paper that posed this problem, lowers the splits step by step. Its *latency rule* goes on as
+    long as the deadline can be met. Our *energy rule* stops when the energy no longer falls.
+
+    **Question.** Does Algorithm 1 see where the minimum is?
+
+    **Try it.** Move the share to the left of the minimum, and compare the two slopes. Then let
+    Algorithm 1 start at 35%.
+    """)
 
 
 @app.cell
-def _():
-    cuts = mo.ui.slider(0, 39, value=2, label="cuts", show_value=True)
-    return (cuts,)
+def _(best, section, share, start, who):
+    mo.stop(section.value != 1)
+    _plot, _words = views.one_split(best, who.value, share.value / 100, start.value / 100)
+    mo.vstack([mo.hstack([who, share, start], wrap=True), _plot, mo.md(_words)])
 
 
 @app.cell
-def _(best, cell, section):
+def _(section):
+    mo.stop(section.value != 1)
+    explanation(r"""
+    Algorithm 1 takes the slope with all times and frequencies held fixed. One more bit on the
+    phone then costs $\kappa c f^2$, for $c$ cycles at the frequency $f$. But the CPU must also
+    speed up to finish in time. With $q$ bits in the time $\ell$, the true cost is
+
+    $$\frac{d}{dq}\frac{\kappa (cq)^3}{\ell^2} = 3\kappa c f^2.$$
+
+    So keeping a bit looks too cheap, and the slope can say "offload less" even to the left of the
+    minimum. The latency rule follows it to the edge of the feasible splits. The energy rule stops
+    near the minimum if it comes from the right, and stays where it is if it starts on the left.
+    """)
+
+
+@app.cell
+def _(section):
     mo.stop(section.value != 2)
-    mo.stop(
-        not best.allocation.offloaded_bits.any(), mo.md("Nobody offloads: raise the task size.")
-    )
-    picture = mec_ref.ellipsoid_slice(replace(cell, offloaded_bits=best.allocation.offloaded_bits))
-    return (picture,)
+    mo.md("""
+    A *price* is a Lagrange multiplier. Here it says how much energy one more second would save.
+    Any prices give a *lower bound*, which no plan can go below, and the best prices raise that
+    bound to the optimum. The *ellipsoid method* searches for them. We show two prices of one user.
+    All other prices stand at their best values.
+
+    **Question.** How can one slope rule out half of all prices?
+
+    **Try it.** Add cuts one at a time. Does the star ever leave the ellipse? Does every cut raise
+    the bound?
+    """)
 
 
 @app.cell
-def _(cuts, picture):
-    _left, _right = new_axes(2, 4)
-    picture.plot(cuts.value, _left)
-    _gap = np.maximum(1 - picture.lower_bound_j / picture.optimum_j, 1e-12)
-    _right.semilogy(_gap, color="lightgrey")
-    _right.semilogy(_gap[: cuts.value + 1], ".-")
-    _right.set(xlabel="cuts", ylabel="1 − bound/optimum", title="The bound closes")
-    mo.vstack([cuts, _left.figure, mo.md("All other prices stand at their best values.")])
+def _(best, section):
+    mo.stop(section.value != 2)
+    search = views.price_search(best)
+    return (search,)
 
 
 @app.cell
-def _():
-    largest = mo.ui.slider(
-        steps=[4, 16, 64, 256, 1024], value=64, label="up to K =", show_value=True
-    )
-    return (largest,)
+def _(cuts, search):
+    mo.stop(search is None, mo.md("Nobody offloads. Raise the size of the tasks."))
+    mo.vstack([cuts, views.after_cuts(search, cuts.value)])
 
 
 @app.cell
-def _(largest, scenario, section):
+def _(section):
+    mo.stop(section.value != 2)
+    explanation(r"""
+    The lower bound $g$ is a concave function of the prices $\pi$. So it lies under its tangent at
+    the centre $\pi_0$ of the ellipse:
+
+    $$g(\pi) \le g(\pi_0) + \nabla g(\pi_0) \cdot (\pi - \pi_0).$$
+
+    Better prices can only lie where the last term is positive, which is the shaded half. The next
+    ellipse is the smallest that holds this half, so the star stays inside. A new centre can be
+    worse than an old one, and the best bound then stays level. But each cut removes 23% of the
+    area, so the bound reaches the optimum in the end.
+    """)
+
+
+@app.cell
+def _(section):
     mo.stop(section.value != 3)
-    _axes = new_axes(height=4)
-    _sizes = [count for count in (1, 2, 4, 8, 16, 64, 256, 1024) if count <= largest.value]
-    for _method, _most in mo.status.progress_bar(
-        [("structured", 1024), ("clarabel", 1024), ("ellipsoid", 16)], remove_on_exit=True
-    ):
-        _times = {}
-        for _count in (count for count in _sizes if count <= _most):
-            # The site grows with its cell, so that the cell stays feasible.
-            _site = {
-                "antennas": 100 * _count,
-                "server_f_max_hz": 20e9 * _count,
-                "users_per_cell": _count,
-            }
-            _big = mec_ref.draw_instance(replace(scenario, **_site))
-            _p2 = replace(_big, offloaded_bits=0.7 * _big.users.bits)
-            _runs = [mec_ref.solve(_p2, _method, tol=1e-6) for _ in range(2)]
-            _times |= {_count: min(run.solve_time_s for run in _runs)} if _runs[0].energy_j else {}
-        _axes.plot(list(_times), list(_times.values()), "o-", label=_method)
-    _axes.set(xscale="log", yscale="log", xlabel="users, K", ylabel="time for P2 (s)")
-    _axes.legend()
-    mo.vstack([largest, _axes])
+    mo.md("""
+    Three solvers find the best times and frequencies for given splits, on your computer. A
+    *generic* solver takes any convex problem. The *structured* solver is written for this one.
+    The race has cells of its own, so the sliders on the left do not change it.
+
+    **Question.** Which solver suffers most from more users?
+
+    **Try it.** Raise the most users to 1024, which takes a few seconds. Compare the slopes of the
+    lines, and their heights.
+    """)
 
 
 @app.cell
-def _():
-    _names = [
-        "offloaded_bits",
-        "uplink_time_s",
-        "finish_time_s",
-        "local_energy_j",
-        "uplink_energy_j",
-    ]
-    quantity = mo.ui.dropdown(_names, "finish_time_s", label="limit")
-    cap = mo.ui.slider(
-        30, 100, 5, value=80, label="to this % of its optimal value", show_value=True
-    )
-    return cap, quantity
+def _(largest, section):
+    mo.stop(section.value != 3)
+    with mo.status.spinner("The solvers are running."):
+        _plot = views.race(largest.value)
+    mo.vstack([largest, _plot])
 
 
 @app.cell
-def _(best, cap, cell, quantity, section, who):
+def _(section):
+    mo.stop(section.value != 3)
+    explanation(r"""
+    On these axes, a time that grows as $K^p$ for $K$ users is a line with the slope $p$. The
+    ellipsoid method treats its $n = 4K + 2$ prices as one block. It needs about $n^2$ cuts, and
+    each changes $n^2$ numbers, so in the end
+
+    $$\text{time} \propto K^4.$$
+
+    But users meet only through the lengths of the three phases and two shared limits. The
+    structured solver deals with each user by a short formula, and is left with six equations. Its
+    time grows as $K$. So does the generic solver's, but that does far more work for each user.
+    """)
+
+
+@app.cell
+def _(section):
     mo.stop(section.value != 4)
-    _name, _model = quantity.value, mec_ref.cvxpy_model(cell)
-    _model.solve()
-    _limited = getattr(_model, _name)[who.value]
-    _bound = float(f"{cap.value / 100 * _limited.value:.3g}")
-    _solution = _model.solve([_limited <= _bound])
-    _code = "model = mec_ref.cvxpy_model(cell)\n"
-    _code += f"model.solve([model.{_name}[{who.value}] <= {_bound:g}])"
-    _axes, _places = new_axes(height=2.6), np.arange(len(cell.users))
-    for _shift, _label, _one in (
-        (-0.2, "unchanged", best),
-        (0.2, "with your constraint", _solution),
-    ):
-        if _one.allocation:
-            _axes.bar(_places + _shift, _one.allocation.offloaded_bits / 1e3, 0.4, label=_label)
-    _axes.set(xlabel="user", ylabel="offloaded (kbit)", xticks=_places)
-    _axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    mo.vstack(
-        [mo.hstack([who, quantity, cap]), mo.md(f"```python\n{_code}\n```"), _axes, _solution]
-    )
+    mo.md("""
+    A generic solver is slower, but a further constraint takes only one line of code.
+
+    **Question.** Does a limit that is twice as strict cost twice as much?
+
+    **Try it.** Limit one user to 90%, and then to 80%. Watch the energy, and the other users.
+    """)
+
+
+@app.cell
+def _(best, cap, quantity, section, who):
+    mo.stop(section.value != 4)
+    _plot, _words, _code = views.with_limit(best, who.value, quantity.value, cap.value / 100)
+    _controls = mo.hstack([who, quantity, cap], wrap=True)
+    mo.vstack([_controls, _plot, mo.md(_words), mo.md(f"```python\n{_code}\n```")])
+
+
+@app.cell
+def _(section):
+    mo.stop(section.value != 4)
+    explanation(r"""
+    Call your limit $b$, and the least energy that meets it $E(b)$. The slope of this function is
+    minus the limit's price $\pi$, which is its Lagrange multiplier:
+
+    $$\frac{dE}{db} = -\pi(b).$$
+
+    The problem is convex, so the price can only rise as the limit tightens. Tightening it twice
+    as far therefore costs at least twice as much, and usually more. The other users change
+    their splits too, because all users share the lengths of the three phases.
+    """)
 
 
 if __name__ == "__main__":
