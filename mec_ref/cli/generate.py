@@ -24,7 +24,9 @@ from .inputs import (
 
 def run(arguments: Namespace) -> int:
     if arguments.gains and arguments.count != 1:
-        raise InputError("--count: a gain matrix is one draw")
+        raise InputError(
+            "--count: a gain matrix is one draw, so only one network can be made from it"
+        )
     count = values.whole("--count", arguments.count)
     output = arguments.output
     suffix = suffix_of(arguments.output)

@@ -13,6 +13,7 @@ from ..judge.standard import DEFAULT_TOL, JUDGED_SCHEMES
 from ..radio.scenario import CSI_MODES
 from ..solvers import names
 
+Add = Callable[..., object]  # a parser's add_argument
 TIME_LIMIT_S = 60.0  # for each case of validate
 
 
@@ -32,7 +33,9 @@ def _shares(text: str) -> list[float]:
     try:
         return [float(share) for share in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError("must be a share of u, or one for each user") from None
+        raise argparse.ArgumentTypeError(
+            "must be a share of the task, such as 0.6, or one share for each user"
+        ) from None
 
 
 def _method(name: str) -> str:
@@ -42,20 +45,25 @@ def _method(name: str) -> str:
     return name
 
 
-def _more_methods(parser: argparse.ArgumentParser) -> None:
-    words = "a further CVXPY backend, such as cvxpy:MOSEK"
-    parser.add_argument("--method", type=_method, action="append", default=[], help=words)
+def _more_methods(add: Add) -> None:
+    words = "also run this solver that CVXPY knows, such as cvxpy:MOSEK"
+    add("--method", type=_method, action="append", default=[], help=words)
 
 
-def _scenario_flags(parser: argparse.ArgumentParser) -> Callable[..., object]:
-    add = parser.add_argument_group("network (the paper's by default)").add_argument
-    add("--scenario", metavar="TOML", help="a file of constants")
+def _scenario_flags(parser: argparse.ArgumentParser) -> Add:
+    add = parser.add_argument_group("the network, which is the paper's by default").add_argument
+    add("--scenario", metavar="TOML", help="a file with the constants of the network")
     add("--set", action="append", metavar="KEY=VALUE", help="one constant, such as antennas=200")
-    add("--bits", help="each user's task, such as 40kbit")
-    add("--deadline", help="such as 20ms")
-    add("--csi", choices=CSI_MODES)
-    add("--shadowing-db", metavar="DB")
-    add("--seed", type=int, help="default 0")
+    add("--bits", help="the size of each user's task, such as 40kbit")
+    add("--deadline", help="the time within which each task must be done, such as 20ms")
+    add(
+        "--csi",
+        choices=CSI_MODES,
+        help="whether the base stations' channel estimates are perfect, or mixed up between cells "
+        "that share pilot signals",
+    )
+    add("--shadowing-db", metavar="DB", help="the standard deviation of the random part of a gain")
+    add("--seed", type=int, help="the seed for the random positions and gains (default: 0)")
     return add
 
 
@@ -64,19 +72,33 @@ def _network_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--sites",
         metavar="FILE",
-        help="site positions: x and y in metres, or latitude and longitude",
+        help="the positions of the base stations, as x and y in metres or as latitude and "
+        "longitude",
     )
-    add("--users", metavar="FILE", help="user positions, likewise")
-    add("--gains", metavar="FILE", help="a matrix of sites by users, or rows of site, user, gain")
+    add("--users", metavar="FILE", help="the positions of the users, in the same form")
+    add(
+        "--gains",
+        metavar="FILE",
+        help="in place of positions, the channel gains: a matrix with a row for each base station, "
+        "or a table with the columns site, user and gain",
+    )
     add(
         "--gain-unit",
         type=str.lower,
         choices=("ratio", "db", "loss-db"),
-        help="default: as the file shows",
+        help="the unit of those gains (default: as the file shows)",
     )
-    add("--gain-rows", choices=("sites", "users"), help="default: as the labels show, or sites")
-    for what in ("gain", "sites", "users"):
-        add(f"--{what}-variable", metavar="NAME", help="the variable, sheet or column to read")
+    add(
+        "--gain-rows",
+        choices=("sites", "users"),
+        help="what the rows of that matrix are (default: as its labels show, or else sites)",
+    )
+    for name, flag in (("gain", "gains"), ("sites", "sites"), ("users", "users")):
+        add(
+            f"--{name}-variable",
+            metavar="NAME",
+            help=f"the variable, sheet or column to read from the file of --{flag}",
+        )
 
 
 def _method_flags(
@@ -86,11 +108,28 @@ def _method_flags(
     add(
         "file",
         nargs="?",
-        help="instances (JSON, JSON Lines, .mat, .npz, CSV) or a scenario (.toml)",
+        help="instances (JSON, JSON Lines, .mat, .npz or CSV) or a scenario (.toml); without a "
+        "file, one random cell is solved",
     )
-    add("--tol", type=float, help="relative gap; default 1e-9 for structured, else 1e-6")
-    add("--cut", choices=names.CUTS, default="deep", help="the ellipsoid's; the paper's is shallow")
-    add("--start", type=_shares, metavar="SHARE[,...]", help="a descent's first s/u; default 0.6")
+    add(
+        "--tol",
+        type=float,
+        help="an answer is optimal if it is proven to waste at most this share of its energy "
+        "(default: 1e-9 for structured, and else 1e-6)",
+    )
+    add(
+        "--cut",
+        choices=names.CUTS,
+        default="deep",
+        help="how much the ellipsoid method cuts away in a step (default: deep; the paper's is "
+        "shallow)",
+    )
+    add(
+        "--start",
+        type=_shares,
+        metavar="SHARE[,...]",
+        help="the share of each task that a descent offloads at first (default: 0.6)",
+    )
     add(
         "--stop",
         choices=names.STOPS,
@@ -98,187 +137,328 @@ def _method_flags(
         help="when newton and gradient stop: once the energy no longer falls, or at the edge of "
         f"the deadline, as in the paper (default: {stop or 'show both'})",
     )
-    add("--time-limit", type=_seconds, default=time_limit_s, metavar="TIME", help="for each solve")
+    add(
+        "--time-limit",
+        type=_seconds,
+        default=time_limit_s,
+        metavar="TIME",
+        help="give up a solve after this long, such as 10s",
+    )
     add("--json", action="store_true", help="print a line of JSON for each result")
     _network_flags(parser)
 
 
-def _own_solver_flags(parser: argparse.ArgumentParser, **repeating: Any) -> None:
-    add = parser.add_argument
+def _own_solver_flags(add: Add, **repeating: Any) -> None:
     add(
         "--command",
-        help="a program, such as 'octave my.m {instance} {answer}'; no shell is used",
+        help="your solver as a program, such as 'octave my.m {instance} {answer}'; it reads the "
+        "first file and writes the second, and no shell is used",
         **repeating,
     )
-    add("--files", choices=("json", "mat"), default="json", help="the form of those two files")
+    add(
+        "--files",
+        choices=("json", "mat"),
+        default="json",
+        help="the format of those two files (default: json)",
+    )
     add(
         "--engine",
         metavar="PROGRAM",
-        help="for a .m file: matlab, octave or a path; default either",
+        help="what runs a .m file: matlab, octave or a path (default: whichever is installed)",
     )
 
 
-def _judging_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--problem", choices=("P", "P2"), help="of a shipped suite; default P")
-    add("--scheme", choices=JUDGED_SCHEMES, default="partial", help="binary: each s is 0 or u")
-    add("--no-power-limits", action="store_true", help="for solvers of (P) as printed")
+def _judging_flags(add: Add) -> None:
+    add(
+        "--problem",
+        choices=("P", "P2"),
+        help="for a built-in suite: P if your solver chooses how much to offload, and P2 if that "
+        "is given (default: P)",
+    )
+    add(
+        "--scheme",
+        choices=JUDGED_SCHEMES,
+        default="partial",
+        help="with binary, each user offloads all or nothing (default: partial)",
+    )
+    add(
+        "--no-power-limits",
+        action="store_true",
+        help="leave out the limits on transmit power, as the paper's statement of the problem does",
+    )
     add(
         "--tol",
         type=float,
         default=DEFAULT_TOL,
-        help="the excess energy allowed, relative; default 1e-6",
+        help="how far above the optimum an energy may be, relative to it (default: 1e-6)",
     )
-    add("--limit-tol", type=float, help="how far a limit may be passed, relative; default --tol")
+    add(
+        "--limit-tol",
+        type=float,
+        help="how far a limit may be passed, relative to it (default: as --tol)",
+    )
     add("--verbose", action="store_true", help="print every table, and every case that fails")
     add("--junit", metavar="FILE", help="write the report as JUnit XML")
-    add("--html", metavar="FILE", help="write the report as one page, with a plot of the excess")
+    add("--html", metavar="FILE", help="write the report as one web page, with a plot")
 
 
-def build_parser() -> argparse.ArgumentParser:
-    # Without abbreviations, a new flag can never break an old command line.
-    parser = _Parser(
-        prog="mec-ref",
-        description="Energy-optimal computation offloading: solve, prove, validate, benchmark.",
-        epilog="Exit status: 0 done, 1 a check or a solver failed, 2 bad input.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"mec-ref {__version__}")
-    commands = parser.add_subparsers(dest="action", required=True, metavar="COMMAND")
-
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-
-    sub = command("compare", "run every method on one instance, side by side")
-    _method_flags(sub, 30.0, None)
-    _more_methods(sub)
-    sub.add_argument("--index", type=int, default=0, help="which instance of the file, from 0")
-    sub.add_argument(
-        "--plot", metavar="FILE", help="draw the traces and the timeline (PNG, PDF, SVG)"
+def _compare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    _method_flags(parser, 30.0, None)
+    _more_methods(add)
+    add("--index", type=int, default=0, help="which instance of the file to take, counted from 0")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw how each method converges, and the timeline of the optimum (PNG, PDF or SVG)",
     )
 
-    sub = command("solve", "solve each instance of a file")
-    add = sub.add_argument
+
+def _solve(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "--method",
         type=_method,
         default="structured",
-        help=f"{', '.join(names.METHODS)}, or cvxpy:BACKEND",
+        help=f"the solver: {', '.join(names.METHODS)}, or cvxpy:BACKEND (default: structured, our "
+        "own)",
     )
-    add("--outer", choices=names.OUTERS, help="for (P); default joint, or envelope for ellipsoid")
-    add("--scheme", choices=names.SCHEMES, default="partial")
-    add("-o", "--output", metavar="FILE", help="columns (.npz, .mat, .csv), or JSON Lines")
-    add("--jobs", type=int, help="cores, when writing columns; default all")
-    add("--prove", action="store_true", help="enclose the optimum in interval arithmetic")
-    add("--trace", action="store_true", help="put the iterations in the JSON")
+    add(
+        "--outer",
+        choices=names.OUTERS,
+        help="how the offloaded bits are chosen: together with all else (joint), by our exact "
+        "descent (envelope), or by the paper's Algorithm 1 (newton, gradient); the default is "
+        "joint, and envelope for the ellipsoid",
+    )
+    add(
+        "--scheme",
+        choices=names.SCHEMES,
+        default="partial",
+        help="what is allowed: any split of a task (partial, the default), all or nothing "
+        "(binary), or any split with the CPUs at full speed",
+    )
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="save the results, as columns in .npz, .mat or .csv, and else as JSON Lines",
+    )
+    add(
+        "--jobs",
+        type=int,
+        help="the number of cores for saving columns, or for a whole network (default: all)",
+    )
+    add(
+        "--prove",
+        action="store_true",
+        help="check the proof again in interval arithmetic, which rounding cannot mislead",
+    )
+    add(
+        "--trace",
+        action="store_true",
+        help="put each iteration's energy and lower bound into the JSON",
+    )
     add(
         "--update-interference",
         action="store_true",
-        help="for a network: use the cell's own powers",
+        help="count the solved cell's interference at its own powers, and the other cells' at full "
+        "power",
     )
     add(
         "--whole-network",
         action="store_true",
         help="solve every cell of a network at the interference that all cells' own powers cause",
     )
-    _method_flags(sub, None, "energy")
+    _method_flags(parser, None, "energy")
 
-    sub = command("generate", "write the instances of a network")
-    sub.add_argument(
-        "-o", "--output", required=True, metavar="FILE", help="JSON Lines, .npz, .mat, .csv, or -"
+
+def _generate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="FILE",
+        help="the file to write: .npz, .mat, .csv, and else JSON Lines; - is standard output",
     )
-    sub.add_argument(
+    add(
         "--columns",
         action="store_true",
-        help="write a .mat file as .npz is: only columns, and fast",
+        help="write only arrays to a .mat file, which is much faster",
     )
-    sub.add_argument("--count", type=int, default=1, help="independent draws")
-    _network_flags(sub)
+    add("--count", type=int, default=1, help="the number of random networks (default: 1)")
+    _network_flags(parser)
 
-    sub = command("verify", "check saved results again, without solving")
-    sub.add_argument("file", help="the output of solve --json")
-    sub.add_argument("--prove", action="store_true", help="also in interval arithmetic")
 
-    sub = command("check", "judge one answer, or the answers to a suite")
-    sub.add_argument("instance", help="a file of one instance or of several, or a suite's name")
-    sub.add_argument("answer", help="JSON, JSON Lines, CSV, .xlsx, .npz or .mat")
-    _judging_flags(sub)
-    sub.add_argument("--json", action="store_true", help="print the report as JSON")
+def _verify(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="results that solve --json has written")
+    parser.add_argument(
+        "--prove", action="store_true", help="check them in interval arithmetic too"
+    )
 
-    sub = command("starter", "write a short working solver, for you to edit")
-    sub.add_argument("language", choices=("python", "matlab"))
-    sub.add_argument("folder", type=Path, nargs="?", default=Path())
 
-    sub = command("validate", "run your solver over a suite, and diagnose its failures")
-    add = sub.add_argument
+def _check(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("instance", help="a file with one instance or several, or the name of a built-in suite")
+    add("answer", help="your answers, as JSON, JSON Lines, CSV, .xlsx, .npz or .mat")
+    _judging_flags(add)
+    add("--json", action="store_true", help="print the report as JSON")
+
+
+def _starter(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("language", choices=("python", "matlab"), help="the language of the solver")
+    add("folder", type=Path, nargs="?", default=Path(), help="where to write it (default: here)")
+
+
+def _validate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "solver",
         nargs="?",
-        help="module:function, file.py:function, file.py (its solve), or file.m",
+        help="your function: module:function, file.py:function, file.py for its function solve, or "
+        "file.m",
     )
-    _own_solver_flags(sub)
-    add("--suite", default="smoke", help="smoke (default), paper, stress, binary, or a file")
-    _judging_flags(sub)
+    _own_solver_flags(add)
+    add(
+        "--suite",
+        default="smoke",
+        help="the instances to test on: smoke (the default), paper, stress, binary, or a file of "
+        "your own",
+    )
+    _judging_flags(add)
     add(
         "--time-limit",
         type=_seconds,
         default=TIME_LIMIT_S,
         metavar="TIME",
-        help="for each case; default 60s",
+        help="the time that your solver has for each instance (default: 60s)",
     )
     add("--json", metavar="FILE", help="write the report as JSON")
-    add("--no-shrink", action="store_true", help="do not look for a small failing case")
-    add("--export", metavar="FILE", help="write the suite as JSON Lines, .mat, .npz or CSV")
+    add("--no-shrink", action="store_true", help="do not look for a small instance that fails")
+    add(
+        "--export",
+        metavar="FILE",
+        help="write the suite's instances as JSON Lines, .mat, .npz or CSV, to solve them "
+        "elsewhere",
+    )
 
-    sub = command("bench", "run the benchmark suite")
-    add = sub.add_argument
-    add("-o", "--output", default="benchmark.json", metavar="FILE", help="pytest-benchmark's JSON")
-    add("--quick", action="store_true", help="fewer instances and rounds")
+
+def _bench(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        default="benchmark.json",
+        metavar="FILE",
+        help="where to save the measurements (default: benchmark.json)",
+    )
+    add("--quick", action="store_true", help="use fewer instances and repetitions")
     add(
         "--solver",
         action="append",
         default=[],
-        help="time your own as well, named as for validate; give it once for each solver",
+        help="time your own solver too, named as for validate; give the flag once for each solver",
     )
-    _own_solver_flags(sub, action="append", default=[])
-    _more_methods(sub)
-    add("--scheme", choices=JUDGED_SCHEMES, default="partial", help="binary: time only that")
+    _own_solver_flags(add, action="append", default=[])
+    _more_methods(add)
+    add(
+        "--scheme",
+        choices=JUDGED_SCHEMES,
+        default="partial",
+        help="with binary, time only all-or-nothing offloading",
+    )
     add(
         "--time-limit",
         type=_seconds,
         metavar="TIME",
-        help="for each solve; default 4s, or 1s if quick",
+        help="a slower solve counts as unsolved (default: 4s, or 1s with --quick)",
     )
-    add("-k", dest="only", metavar="EXPRESSION", help="run a part, as pytest's -k")
+    add(
+        "-k",
+        dest="only",
+        metavar="EXPRESSION",
+        help="run only the benchmarks whose names match, as pytest's -k does",
+    )
 
-    sub = command("report", "turn a benchmark run into tables, plots and a page")
-    add = sub.add_argument
-    add("run", help="pytest-benchmark's JSON")
-    add("later", nargs="?", help="a second run: report that, and what changed since the first")
-    add("--format", choices=FORMATS, default="terminal")
-    add("--html", metavar="FILE", help="write one self-contained page")
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("run", help="the file that mec-ref bench has written")
+    add(
+        "later",
+        nargs="?",
+        help="a second such file: report that one, and what has changed since the first",
+    )
+    add("--format", choices=FORMATS, default="terminal", help="the format of the printed tables")
+    add("--html", metavar="FILE", help="write one web page with all tables and plots")
     add("--plots", type=Path, metavar="FOLDER", help="write each plot as PNG and PDF")
 
-    sub = command("reproduce", "run the paper's experiments and test its claims")
-    add = sub.add_argument
+
+def _reproduce(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "experiments",
         nargs="*",
-        help="size, deadline, csi, schemes, convergence, timing, stop-time, lemma or network; "
-        "default all",
+        help="any of size, deadline, csi, schemes, convergence, timing, stop-time, lemma and "
+        "network (default: all)",
     )
-    add("-o", "--output", type=Path, default=Path("mec-ref-study"), metavar="FOLDER")
-    add("--quick", action="store_true", help="few draws, and few readings of the paper")
-    add("--draws", type=int, help="channel draws; default 1000")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("mec-ref-study"),
+        metavar="FOLDER",
+        help="where to write the page, the figures and the data (default: mec-ref-study)",
+    )
+    add(
+        "--quick",
+        action="store_true",
+        help="use 20 random networks, and try fewer ways to read the paper",
+    )
+    add("--draws", type=int, help="the number of random networks (default: 1000)")
     add("--sweep", metavar="KEY=A,B,...", help="vary a constant, such as antennas=50,100,200")
-    add("--format", choices=FORMATS, default="terminal", help="of the claims table")
-    add("--jobs", type=int, help="worker processes; default all cores")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
-    _scenario_flags(sub)
+    add("--format", choices=FORMATS, default="terminal", help="the format of the printed tables")
+    add("--jobs", type=int, help="the number of processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    _scenario_flags(parser)
 
-    sub = command("lab", "open the teaching notebook in your browser")
-    sub.add_argument("--port", type=int, help="on 127.0.0.1; default a free one")
-    sub.add_argument(
-        "--no-browser", "--headless", action="store_true", help="only print its address"
+
+def _lab(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--port", type=int, help="the port to listen on, at 127.0.0.1 (default: a free one)")
+    add("--no-browser", "--headless", action="store_true", help="only print the lab's address")
+
+
+_COMMANDS = {
+    "solve": (_solve, "find the plan with the least energy, and prove it"),
+    "compare": (_compare, "solve one instance with every method, side by side"),
+    "generate": (_generate, "write the cells of a network to a file, as instances"),
+    "verify": (_verify, "check the proofs in saved results, without solving"),
+    "starter": (_starter, "write a short working solver, for you to edit"),
+    "validate": (_validate, "test your solver on a suite of instances, and look for its mistakes"),
+    "check": (_check, "judge answers that you have saved in a file"),
+    "bench": (_bench, "time our solvers, and yours"),
+    "report": (_report, "turn a benchmark run into tables, plots and a web page"),
+    "reproduce": (_reproduce, "run the paper's experiments, and see which claims we reproduce"),
+    "lab": (_lab, "open lessons with sliders in your browser"),
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # Without abbreviations, a new flag can never break an old command line.
+    parser = _Parser(
+        prog="mec-ref",
+        description="Phones (users) can send part of a task to a server at their base station. "
+        "mec-ref finds how much to send, and how fast to send and compute, to meet a deadline with "
+        "the least energy. An instance is that problem for one base station and its users (a "
+        "cell). The paper is Malik and Vu, arXiv 2001.08259.",
+        epilog="The exit status is 0 on success, 1 if a check or a solver failed, and 2 for bad "
+        "input.",
+        allow_abbrev=False,
     )
+    parser.add_argument("--version", action="version", version=f"mec-ref {__version__}")
+    commands = parser.add_subparsers(dest="action", required=True, metavar="COMMAND")
+    for name, (add_flags, summary) in _COMMANDS.items():
+        add_flags(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
     return parser

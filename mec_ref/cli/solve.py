@@ -103,7 +103,10 @@ def _texts(arguments: Namespace, summary: _Summary) -> Iterator[str]:
 def _write_columns(arguments: Namespace, summary: _Summary) -> None:
     for flag in ("prove", "trace", "json", "update_interference", "whole_network"):
         if getattr(arguments, flag):
-            raise InputError(f"--{flag.replace('_', '-')}: has no columns; write a .jsonl file")
+            raise InputError(
+                f"--{flag.replace('_', '-')}: has no columns in .npz, .mat or .csv files; write a "
+                ".jsonl file"
+            )
     request = checked_request(arguments.method, arguments.outer, arguments.tol, arguments.scheme)
     batch, options = as_instances(instances_from(arguments)), solve_options(arguments)
     with progress_bar(len(batch), "instance") as advance:

@@ -26,6 +26,10 @@ _FIELDS = (
     *("outer", "method", "status", "energy_j", "gap", "violation", "outer_iterations"),
     *("inner_solves", "inner_iterations", "setup_time_s", "solve_time_s", "reason", "stop"),
 )
+_RULES = {
+    "energy": "The newton and gradient rows stop once the energy no longer falls",
+    "latency": "The /latency rows go on to the edge of the deadline, as we read the paper",
+}
 
 
 def above_optimum(result: Result, reference: Result) -> float | None:
@@ -68,7 +72,7 @@ def _row(result: Result, reference: Result) -> list[str]:
     ]
 
 
-def _note(results: Sequence[Result]) -> str:
+def _notes(results: Sequence[Result]) -> list[str]:
     reference = results[0]
     failed: dict[str, list[str]] = {}
     for result in (result for result in results if result.status == "failed"):
@@ -81,14 +85,27 @@ def _note(results: Sequence[Result]) -> str:
         notes.append(solution_text(reference))
     elif reference.lower_bound_j is not None:
         least = f"{reference.lower_bound_j:.9e}"
-        notes.append(f"The optimum is at least {least} J; 'gap' is what each method proves itself.")
-    return " ".join(notes)
+        notes += [f"The optimum is at least {least} J.", *_reading_aid(results)]
+    return notes
+
+
+def _reading_aid(results: Sequence[Result]) -> Iterator[str]:
+    """What the columns mean, and what these rows show."""
+    yield "'outer' chooses how much to offload, and 'method' the rest. 'its' are iterations."
+    yield "'above optimum' is the share of energy wasted, and 'gap' the method's own bound on it."
+    if proven := [result for result in results if result.status == "optimal"]:
+        fastest = min(proven, key=lambda result: result.solve_time_s)
+        yield f"Of the {len(proven)} proven optimal, {label_of(fastest)} was the fastest here."
+    for stop, words in _RULES.items():
+        excesses = [above_optimum(one, results[0]) for one in results if one.stop == stop]
+        if known := [excess for excess in excesses if excess is not None]:
+            yield f"{words}, and end up to {max(known):.1%} above the optimum."
 
 
 def comparison_table(results: Sequence[Result]) -> Table:
     """The first result is the reference."""
     rows = [_row(result, results[0]) for result in results]
-    return Table(_title(results[0]), list(_WIDTHS), rows, _note(results))
+    return Table(_title(results[0]), list(_WIDTHS), rows, " ".join(_notes(results)))
 
 
 def comparison_columns(results: Sequence[Result]) -> dict[str, list[Any]]:
@@ -111,4 +128,5 @@ def lines_as_they_come(results: Iterable[Result], methods: Sequence[str]) -> Ite
         seen.append(result)
         row = _row(result, seen[0])
         yield line([*row[:3], result.reason] if _is_absent(result) else row)
-    yield from ("", printable(_note(seen)))
+    yield ""
+    yield from map(printable, _notes(seen))

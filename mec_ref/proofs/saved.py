@@ -1,4 +1,4 @@
-"""Checking each claim of a saved result, without solving. docs/judging.rst lists them."""
+"""Checking each claim of a saved result, without solving. docs/judging.md lists them."""
 
 import importlib.util
 from collections.abc import Mapping
@@ -68,7 +68,10 @@ def _read(kind: Any, saved: Saved, name: str, users: int) -> Any:
 def _labelled(saved: Saved) -> Result:
     """A result with only the instance, the status and the labels, if those fit together."""
     if not isinstance(saved, Mapping) or "instance" not in saved:
-        raise InputError(f"must be a saved result with its instance, not {brief(saved)}")
+        raise InputError(
+            "must be a saved result with its instance, as Result.to_dict() gives it, not "
+            f"{brief(saved)}"
+        )
     values.require_format(saved.get("format"), FORMAT)
     with located("instance"):
         instance = Instance.from_dict(saved["instance"])
@@ -76,7 +79,9 @@ def _labelled(saved: Saved) -> Result:
     require_known(status, judge.STATUSES, "status")
     require_known(scheme := saved.get("scheme", "partial"), SCHEMES, "scheme")
     if tol >= 1:
-        raise ProofError(f"tol is {tol:g}, and so says nothing")
+        raise ProofError(
+            f"tol is {tol:g}, and so says nothing: any allocation is within a gap of 1"
+        )
     if status == "failed":
         raise ProofError("a failed result proves nothing")
     if scheme == "binary" and instance.offloaded_bits is not None:

@@ -61,7 +61,15 @@ def _binding(problem: Problem, choices: Records) -> str:
     for excess in binding(problem, choices):
         users.setdefault(excess.limit, []).extend([] if excess.user is None else [str(excess.user)])
     lines = [f"  {limit}" + (f": user {_some(who)}" if who else "") for limit, who in users.items()]
-    return "\n".join(["Limits that bind:", *(lines or ["  none"])]) + "\n"
+    return (
+        "\n".join(
+            [
+                "Limits that bind, which means that they are met with equality:",
+                *(lines or ["  none"]),
+            ]
+        )
+        + "\n"
+    )
 
 
 def _savings(saved: Savings[float, tuple[float, ...]], result: Result) -> str:
@@ -71,13 +79,21 @@ def _savings(saved: Savings[float, tuple[float, ...]], result: Result) -> str:
     offers = [
         ("ms of deadline", saved.deadline_j_per_ms, instance.deadline_s * 1e3),
         ("GHz of server budget", saved.server_budget_j_per_ghz, server.f_max_hz / 1e9),
-        ("W of transmit limit", saved.server_power_j_per_w, server.max_power_w or 0),
+        ("W of the site's power limit", saved.server_power_j_per_w, server.max_power_w or 0),
     ]
     for i, user in enumerate(instance.users[:_LISTED_USERS]):
-        offers.append((f"GHz for user {i}", saved.user_freq_j_per_ghz[i], user.f_max_hz / 1e9))
-        offers.append((f"W for user {i}", saved.user_power_j_per_w[i], user.max_power_w or 0))
-    lines = [f"  {what}: {price:.4g} J" for what, price, limit in offers if price * limit > noise]
-    return "\n".join(["The most energy saved by a further", *lines]) + "\n" if lines else ""
+        offers.append(
+            (f"GHz of top speed for user {i}", saved.user_freq_j_per_ghz[i], user.f_max_hz / 1e9)
+        )
+        offers.append(
+            (f"W of power limit for user {i}", saved.user_power_j_per_w[i], user.max_power_w or 0)
+        )
+    lines = [
+        f"  one more {what} saves up to {price:.4g} J"
+        for what, price, limit in offers
+        if price * limit > noise
+    ]
+    return "\n".join(["What looser limits would be worth:", *lines]) + "\n" if lines else ""
 
 
 def _parts(result: Result) -> list[Table | str]:

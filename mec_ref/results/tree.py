@@ -27,7 +27,8 @@ def _leaf(record: object, users: int) -> Leaf:
     marks = given["offloads"]
     if not isinstance(marks, str) or len(marks) != users or set(marks) - set(_MARKS):
         raise InputError(
-            f"offloads: must be 0, 1 or - for each of {users} users, not {brief(marks)}"
+            f"offloads: must be 0 (local), 1 (offloading) or - (open) for each of {users} users, "
+            f"not {brief(marks)}"
         )
     branch = np.array([_MARKS.index(mark) for mark in marks], np.int8)
     if values.is_absent(given["prices"]):

@@ -93,9 +93,15 @@ def require_within_reach(request: Request, users: int) -> None:
     method, outer, _, scheme = request
     spec = names.method_named(method)
     if outer == "joint" and not spec.solves_joint:
-        raise InputError(f"outer: {method} solves P2 only; use envelope, newton or gradient")
+        raise InputError(
+            f"outer: {method} solves P2 only, so it needs a descent to choose the split; use "
+            "envelope, newton or gradient"
+        )
     if scheme == "binary" and outer != "joint":
-        raise InputError("scheme: binary needs a problem without offloaded_bits, and outer joint")
+        raise InputError(
+            "scheme: binary needs a problem without offloaded_bits, and outer joint, because it "
+            "chooses the split by a search of its own"
+        )
     if users > spec.max_users:
         what, limit, way_out = f"method {method}", spec.max_users, "method structured"
     elif users > names.MAX_DESCENT_USERS and outer in names.DESCENTS:

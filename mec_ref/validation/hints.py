@@ -13,7 +13,8 @@ from .outcomes import Outcome
 from .suites import as_printed
 
 AS_PRINTED = (
-    "The answers fit (P) as printed, without power limits. For that, use --no-power-limits."
+    "The answers fit (P) as printed in the paper, which has no power limits. To judge them on that "
+    "problem, use --no-power-limits."
 )
 
 
@@ -75,4 +76,7 @@ def hints(outcomes: Sequence[Outcome], standard: Standard, bench: Bench) -> Iter
         and any(sent > 0 for sent, _ in pairs)
         and all(sent in (0, bits) for sent, bits in pairs)
     ):
-        yield "Every split is 0 or u. To judge them against the best such, use --scheme binary."
+        yield (
+            "Every split is 0 or the whole task, so you may want to use --scheme binary. That "
+            "judges them against the best all-or-nothing choice."
+        )

@@ -141,7 +141,9 @@ def examine(instance: Instance, given: object, standard: Standard) -> tuple[Answ
 
 def require_scheme(scheme: str, instance: Instance) -> None:
     if scheme == "binary" and instance.offloaded_bits is not None:
-        raise InputError("scheme: binary chooses the split, so it has no P2")
+        raise InputError(
+            "scheme: binary chooses the split, so it has no P2, in which the split is given"
+        )
 
 
 def check(

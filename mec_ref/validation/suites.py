@@ -58,7 +58,9 @@ def load_suite(
     if problem is not None:
         require_known(problem, PROBLEMS, "problem")
     if scheme == "binary" and problem == "P2":
-        raise InputError("scheme: binary chooses the split, so it has no P2")
+        raise InputError(
+            "scheme: binary chooses the split, so it has no P2, in which the split is given"
+        )
     suite = suite_name(name, scheme)
     if is_shipped := suite in SUITES.values():
         instances = read_instances(_FOLDER / f"{suite}.jsonl")

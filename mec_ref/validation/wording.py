@@ -24,7 +24,7 @@ def unknown_status(status: str) -> str:
 
 def passed(facts: Verdict, standard: Standard) -> str:
     if facts.gap is None:
-        return f"meets every limit to {standard.limit_tol:g}, though none can exactly"
+        return f"meets every limit to {standard.limit_tol:g}, though no answer can do so exactly"
     return (
         f"{facts.energy_j:.9g} J is optimal: gap {facts.gap:.2g}, violation {facts.violation:.2g}"
     )
@@ -38,7 +38,7 @@ def hidden_waste(facts: Verdict, best: float | None) -> str:
 
 
 def undecided(facts: Verdict) -> Verdict:
-    reason = f"as good as the reference, which could prove only a gap of {facts.gap:.2g} here"
+    reason = f"as good as our own answer, but here we could prove only a gap of {facts.gap:.2g}"
     return replace(facts, kind="undecided", reason=reason)
 
 
@@ -47,7 +47,7 @@ def _listing(facts: Verdict) -> str:
     if not facts.violations:
         return "its energy is not finite"
     more = len(facts.violations) - 1
-    return str(facts.violations[0]) + (f", and {more} more by less" if more else "")
+    return str(facts.violations[0]) + (f", and {more} more by smaller amounts" if more else "")
 
 
 def violating(facts: Verdict, reference: Result) -> Verdict:
