@@ -2,9 +2,13 @@ from mec_ref import __version__
 
 project = "mec_ref"
 release = __version__
-extensions = ["sphinx.ext.autodoc"]
+# The last one puts MathJax into the built manual, so that formulas need no network.
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx-mathjax-offline"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True, "undoc-members": True}
 default_role = "py:obj"
-html_theme = "classic"
+html_theme = "furo"
+html_title = "mec_ref"
 html_show_copyright = False

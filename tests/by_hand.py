@@ -1,4 +1,4 @@
-"""A toy instance whose figures can be worked out on paper, from docs/model.rst.
+"""A toy instance whose figures can be worked out on paper, from docs/model.md.
 
 Its powers are p_up = 3·(2^(s/2t) − 1) and p_down = 5·(2^(s/8t) − 1). At full power a user uploads
 8 bits a second, and at top speed it computes 2. A cycle costs it 0.75·3·f² = 2.25·f², weighted.

@@ -1,4 +1,4 @@
-"""The benchmarks. docs/benchmarks.rst gives the method."""
+"""The benchmarks. docs/benchmarks.md gives the method."""
 
 import json
 import os

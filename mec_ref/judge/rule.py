@@ -1,4 +1,4 @@
-"""The rule by which every answer is judged. docs/judging.rst explains it.
+"""The rule by which every answer is judged. docs/judging.md explains it.
 
 1. Move the answer into its own ranges, and count the move as a violation.
 2. Work out the energy of that physical allocation, and how far it goes past each limit.

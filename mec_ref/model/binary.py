@@ -1,6 +1,6 @@
 """Binary offloading, where each s is 0 or u: its relaxation, and the tree that proves an optimum.
 
-docs/model.rst derives both.
+docs/model.md derives both.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The closed-form lower bound, valid for any prices. docs/model.rst derives it.
+"""The closed-form lower bound, valid for any prices. docs/model.md derives it.
 
 λ and ψ, the prices that users share, are called ``lam`` and ``psi``.
 """
@@ -11,7 +11,7 @@ from .records import Dual, Problem, Record, Records
 
 # The bound is a cost less a charge for the deadline. Each of the two is a sum of products of
 # positive numbers, so its relative error is at most the unit roundoff times the number of roundings
-# along its longest chain. docs/judging.rst counts them, and shows why Lambert W adds only one.
+# along its longest chain. docs/judging.md counts them, and shows why Lambert W adds only one.
 _ROUNDOFF = 2.0**-53
 _COST_ROUNDINGS, _CHARGE_ROUNDINGS = 24, 10
 # A smaller bound could be made of products that underflow, whose errors are larger.

@@ -1,4 +1,4 @@
-"""The rule of docs/judging.rst, on numbers that can be checked on paper."""
+"""The rule of docs/judging.md, on numbers that can be checked on paper."""
 
 import math
 

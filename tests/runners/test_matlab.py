@@ -2,7 +2,6 @@ import re
 import shutil
 import subprocess
 import sys
-import textwrap
 from dataclasses import replace
 from pathlib import Path
 
@@ -110,10 +109,10 @@ def test_a_starter_passes_and_is_never_overwritten(cli, language, name):
 
 @needs_program("octave")
 def test_the_manuals_wrapper_serves_a_users_own_function(cli, write):
-    manual = (ROOT / "docs" / "validating.rst").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "validating.md").read_text(encoding="utf-8")
     write(
         "wrapped.m",
-        textwrap.dedent(re.search(r"    function .* = wrapped.*?\n    end\n", manual, re.S)[0]),
+        re.search(r"```matlab\n(.*?)```", manual, re.S)[1],
     )
     shutil.copy(DATA / "faulty_solvers" / "my_solver.m", ".")
     instance = write("i.json", cell(power_limits=False).to_dict())

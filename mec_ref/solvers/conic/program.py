@@ -1,4 +1,4 @@
-"""The convex form of the offloading problem, in SI units, line for line as in docs/model.rst.
+"""The convex form of the offloading problem, in SI units, line for line as in docs/model.md.
 
 A quantity is one number, or a vector with an entry for each user. Products and quotients are taken
 entry by entry. A ``Known`` comes from the instance, and a ``Linear`` or ``Quantity`` depends on the

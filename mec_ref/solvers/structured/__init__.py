@@ -1,1 +1,1 @@
-"""A primal-dual interior-point method whose steps cost O(K). docs/structured.rst derives them."""
+"""A primal-dual interior-point method whose steps cost O(K). docs/structured.md derives them."""
