@@ -1,26 +1,34 @@
 """Timing one contender on one instance."""
 
 import functools
+import statistics
 from collections.abc import Callable
 from typing import Any
 
 from ..instances.single import Instance, as_problem
 from ..results.single import label
-from ..runners.reply import Reply, Runner
+from ..runners.reply import Runner
 from ..solvers import names
 from ..solvers.single import solve
 from ..validation.simple_rules import SIMPLE_RULES
+from ..validation.verdict import Verdict
 from .ipopt import solve_with_ipopt
 from .measure import Judged, judged, record, timed
 from .plan import IPOPT, LADDER, TARGET, Contender, Plan
 from .runs import RULE
 
+_NO_ANSWER = ("crashed", "timeout", "malformed", "failed")
+
+
+def is_feasible(verdict: Verdict) -> bool:
+    return verdict.excess is not None and (verdict.violation or 0) <= TARGET
+
 
 class Bench:
-    """After a run, ``answers`` has the answer of each timed round, and ``last`` the last judged."""
+    """After a run, ``answers`` has the answer of each timed round, and ``judged`` its verdict."""
 
     answers: list[Any]
-    last: Judged
+    judged: list[Judged]
 
     def __init__(self, benchmark: Any, plan: Plan, own: dict[str, Runner]) -> None:
         self.benchmark, self.plan, self._own = benchmark, plan, own
@@ -63,9 +71,9 @@ class Bench:
     ) -> dict[str, Any]:
         call = self.call(who, instance, tol, scheme)
         self.answers = timed(self.benchmark, call, self.plan, is_here=not who.is_own)
-        each = [judged(instance, answer, target, scheme) for answer in self.answers]
+        self.judged = [judged(instance, answer, target, scheme) for answer in self.answers]
         labels = {"solver": label(*who), "instance": instance.name, "users": len(instance.users)}
-        info, self.last = record(self.benchmark, each, tol, group=group, **labels), each[-1]
+        info = record(self.benchmark, self.judged, tol, group=group, **labels)
         # Not every solver can be interrupted, and one that overran is as late as one that was.
         stats = self.benchmark.stats
         if stats and stats.stats.median > self.plan.time_limit_s:
@@ -84,16 +92,18 @@ class Bench:
     def run_for_excess(
         self, group: str, who: Contender, instance: Instance, scheme: str = "partial"
     ) -> dict[str, Any]:
-        """Any feasible answer counts as solved, and its excess energy is recorded beside it."""
+        """Any feasible answer counts, and its excess energy is recorded beside it.
+
+        A solver may be random, so every timed round counts.
+        """
         info = self.run(group, who, instance, TARGET, scheme=scheme)
-        verdict, answer = self.last.outcome.verdict, self.answers[-1]
-        has_answered = not (
-            answer.trouble if isinstance(answer, Reply) else verdict.kind == "failed"
-        )
-        is_feasible = verdict.excess is not None and (verdict.violation or 0) <= TARGET
-        info.update(solved=is_feasible, answered=has_answered, in_own_process=who.is_own)
-        if is_feasible:
-            info["excess"] = max(verdict.excess or 0.0, 0.0)
+        verdicts = [one.outcome.verdict for one in self.judged]
+        excesses = [max(v.excess or 0.0, 0.0) for v in verdicts if is_feasible(v)]
+        info.update(solved=bool(excesses), feasible_share=len(excesses) / len(verdicts))
+        info["answered"] = any(verdict.kind not in _NO_ANSWER for verdict in verdicts)
+        info["in_own_process"] = who.is_own
+        if excesses:
+            info.update(excess=statistics.fmean(excesses), worst_excess=max(excesses))
         return info
 
     def trace(self, who: Contender, instance: Instance) -> object:

@@ -99,39 +99,42 @@ def _descents(run: BenchmarkRun) -> Figure:
     return figure
 
 
+def _trade_off_styles(solvers: list[str]) -> Iterator[dict[str, Any]]:
+    """The simple rules are grey shapes, and a user's solvers black numbers."""
+    shapes, numbers = itertools.cycle("*PX"), itertools.count(1)
+    for solver in solvers:
+        if solver.startswith(OWN):
+            yield {"marker": f"${next(numbers)}$", "color": "black", "markersize": 10, "zorder": 3}
+        elif solver.startswith(RULE):
+            yield {"marker": next(shapes), "color": "darkgrey", "markersize": 12}
+        else:
+            yield {"marker": solver_marker(solver), "color": solver_colour(solver)}
+
+
 def _trade_off(run: BenchmarkRun) -> Figure:
-    """A hollow marker stands for a split alone, and the line from it for completing the split."""
     figure, (axes,) = panels(1, size=(11.0, 5.6))
     solvers = run.by_solver("trade-off") | run.by_solver("descents")
-    completions, own_markers = run.by_solver("completion"), itertools.cycle("*PXph")
-    for solver, runs in solvers.items():
-        time_s = statistics.median([m.answer_time_s for m in runs])
-        excesses = statistics.descent_figures(runs, "excess")
-        is_ours = not solver.startswith((OWN, RULE))
-        style: dict[str, Any] = {
-            "marker": solver_marker(solver) if is_ours else next(own_markers),
-            "color": solver_colour(solver)
-            if is_ours
-            else "black"
-            if solver.startswith(OWN)
-            else "grey",
-            "markersize": 6 if is_ours else 11,
-            "linestyle": "none",
-        }
-        label = plain(solver)
-        if len(excesses) < len(runs):
-            label += f" ({len(excesses)}/{len(runs)} feasible)"
-        excess = max(float(np.mean(excesses)), _TOLERANCE) if excesses else np.nan
-        whole_s = time_s or np.nan
+    completions = run.by_solver("completion")
+    for (solver, runs), style in zip(
+        solvers.items(), _trade_off_styles(list(solvers)), strict=True
+    ):
+        time_s = statistics.median([m.answer_time_s for m in runs]) or np.nan
+        excesses, label = statistics.descent_figures(runs, "excess"), plain(solver)
+        if (feasible := sum(statistics.descent_figures(runs, "feasible_share"))) < len(runs):
+            label += f" ({feasible:.3g}/{len(runs)} feasible)"
+        if not excesses:  # it may have a time, but has no energy to stand at
+            place = axes.get_xaxis_transform()
+            axes.plot(
+                [time_s] * 2, [0, 0.97], ":", **style, markevery=[1], transform=place, label=label
+            )
+            continue
+        excess = max(float(np.mean(excesses)), _TOLERANCE)
+        axes.plot(time_s, excess, linestyle="none", **style, label=label)
         if completing_s := statistics.median([m.time_s for m in completions.get(solver, [])]):
-            axes.plot(whole_s, excess, **style, markerfacecolor="none")
-            axes.plot([whole_s, whole_s + completing_s], [excess] * 2, color=style["color"], lw=0.8)
-            whole_s += completing_s
-        if time_s and not excesses:  # it has a time, but no energy to stand at
-            axes.axvline(time_s, color=style["color"], linestyle=":")
-        axes.plot(whole_s, excess, **style, label=label)
+            ends = [time_s, time_s + completing_s]
+            axes.plot(ends, [excess] * 2, "-|", color=style["color"], linewidth=0.8, markevery=[1])
     axes.set(xscale="log", yscale="log")
-    title = "Excess energy against time (hollow: a split alone, before it is completed)"
+    title = "Excess energy against time (a line adds the time of completing a split)"
     finish(axes, title, "median time (s)", "mean of energy/optimum − 1 (floor 1e-6)")
     axes.legend(
         fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(solvers) // 34

@@ -13,7 +13,14 @@ from .load import Load, Sample, load_of
 FORMAT = "mec-ref/benchmark/1"
 # A user's solvers and the simple rules are named with these prefixes.
 OWN, RULE = "own: ", "rule: "
-_DESCENT_KEYS = ("excess", "inner_solves", "inner_time_s", "outer_time_s")
+_DESCENT_KEYS = (
+    "excess",
+    "worst_excess",
+    "feasible_share",
+    "inner_solves",
+    "inner_time_s",
+    "outer_time_s",
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,7 @@ class Measurement:
     error: float | None
     iterations: float | None
     trace: list[list[float]]
-    descent: dict[str, float]  # its excess, inner_solves, inner_time_s and outer_time_s
+    descent: dict[str, float]  # those of _DESCENT_KEYS that it has
     answer_time_s: float | None  # of a heuristic's answer, right or wrong
     is_late: bool
     load: Sample | None
@@ -73,6 +80,8 @@ def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
         for key in ("gap", "violation", "own_time_s", "iterations")
     )
     median, solved = values.positive("median", stats["median"]), info["solved"] is True
+    if info.get("in_own_process") and own_time_s:  # the pipe to it would drown a quick heuristic
+        median = own_time_s
     return Measurement(
         group=str(info["group"]),
         solver=str(info["solver"]),
@@ -81,14 +90,12 @@ def _measurement(info: dict[str, Any], stats: dict[str, Any]) -> Measurement:
         tol=values.positive("tol", info["tol"]),
         time_s=median / values.whole("count", info.get("count", 1)) if solved else math.inf,
         own_time_s=own_time_s if solved else None,
-        noise=values.non_negative("iqr", stats["iqr"]) / median,
+        noise=values.non_negative("iqr", stats["iqr"]) / stats["median"],
         truthful=None if info["truthful"] is None else info["truthful"] is True,
         error=None if gap is None or violation is None else max(gap, violation),
         iterations=iterations,
         descent={key: values.non_negative(key, info[key]) for key in _DESCENT_KEYS if key in info},
-        answer_time_s=(own_time_s if info.get("in_own_process") else median)
-        if info.get("answered")
-        else None,
+        answer_time_s=median if info.get("answered") else None,
         is_late=info.get("verdict") == "timeout",
         load=_sample(info),
         trace=[

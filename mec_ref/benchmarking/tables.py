@@ -29,7 +29,7 @@ def ratio_figure(ratio: Ratio | None) -> str:
         return f"{round(figure, -place):,.{max(-place, 0)}f}"
 
     if interval is None:
-        return Figure(f"about {rounded(value, magnitude)}×", value)
+        return Figure(f"about {float(f'{value:.1g}'):g}×", value)
     low, high = interval
     if low == high:
         return Figure(f"{value:.3g}×", value, interval)
@@ -161,15 +161,16 @@ def _descents_table(run: BenchmarkRun) -> Table:
 def _trade_off_table(run: BenchmarkRun) -> Table:
     rows, completions = [], run.by_solver("completion")
     for solver, runs in run.by_solver("trade-off").items():
-        excess = statistics.descent_figures(runs, "excess")
+        feasible, excess, worst = (
+            statistics.descent_figures(runs, key)
+            for key in ("feasible_share", "excess", "worst_excess")
+        )
         rows.append(
             [
                 solver,
-                _solved(runs),
-                *(
-                    number(float(how(excess)) if excess else None, ".1e")
-                    for how in (np.mean, np.max)
-                ),
+                Figure(f"{sum(feasible):.3g}/{len(runs)}", sum(feasible) / len(runs)),
+                number(float(np.mean(excess)) if excess else None, ".1e"),
+                number(max(worst, default=None), ".1e"),
                 duration(median([m.answer_time_s for m in runs])),
                 duration(_median_time(completions.get(solver, []))),
             ]
@@ -179,7 +180,8 @@ def _trade_off_table(run: BenchmarkRun) -> Table:
         "Here a solver keeps its time however far above the optimum it ends. The excess is "
         "energy/optimum − 1, over the feasible answers. The time is the median over all answers; "
         "for your own solver it is the time inside the call. A solver that returns only a split "
-        "still needs times and frequencies: 'completing' is one call of solve on P2 at that split."
+        "still needs times and frequencies: 'completing' is one call of solve on P2 at that split. "
+        "If answers are not feasible, mec-ref validate says why."
     )
     return Table("Excess energy against time", headings, rows, note)
 

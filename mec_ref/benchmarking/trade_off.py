@@ -7,7 +7,7 @@ import pytest
 
 from ..instances.single import Instance
 from ..solvers.single import solve
-from .bench import Bench
+from .bench import Bench, is_feasible
 from .measure import judged, record, timed
 from .plan import TARGET, Contender
 
@@ -20,10 +20,11 @@ def test_trade_off(
     rival: Contender,
 ) -> None:
     scheme = pytestconfig.getoption("scheme")
-    info = bench.run_for_excess("trade-off", rival, trade_off_case, scheme)
-    answer = bench.last.outcome.answer
-    if info["solved"] and answer.is_decision and answer.choices is not None:
-        splits_given[rival.method, trade_off_case.name] = answer.choices["offloaded_bits"]
+    bench.run_for_excess("trade-off", rival, trade_off_case, scheme)
+    for one in bench.judged:
+        answer, verdict = one.outcome.answer, one.outcome.verdict
+        if is_feasible(verdict) and answer.is_decision and answer.choices is not None:
+            splits_given[rival.method, trade_off_case.name] = answer.choices["offloaded_bits"]
 
 
 def test_completion(

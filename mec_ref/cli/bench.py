@@ -1,6 +1,7 @@
 """mec-ref bench"""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -8,9 +9,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import benchmarking
-from ..errors import import_extra
+from ..errors import InputError, import_extra
 from ..files import require_writable, write_file
 from ..inputs import values
+from ..runners.command import split_command
 from ..runners.opening import named_solvers, open_runner
 from ..solvers import names
 from .console import say
@@ -28,6 +30,9 @@ def run(arguments: Namespace) -> int:
     if arguments.time_limit is not None:
         options += [f"--time-limit={values.positive('--time-limit', arguments.time_limit)}"]
     for solver in solvers:
+        program = split_command(solver.command)[0] if solver.command else None
+        if program and not shutil.which(program):
+            raise InputError(f"--command: cannot find the program {program!r}")
         with open_runner(solver):  # refuse a bad one now
             pass
     options += [f"--solver={name}" for name in arguments.solver]

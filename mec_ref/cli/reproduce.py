@@ -68,7 +68,7 @@ def run(arguments: Namespace) -> int:
         f"{sweeps[0].draws} random networks from seed {sweeps[0].seed}, and {constants}."
     )
     judged = list(judgements(study))
-    write_folder(folder, study, judged, introduction)
+    write_folder(folder, study, judged, introduction, is_papers=not changed)
     claims = tables.claims_table(judged, every_reading=arguments.format == "csv")._replace(
         note=f"{tables.METHOD} {tables.ASSUMPTIONS} {introduction}"
     )

@@ -21,10 +21,11 @@ from ..results.single import Result
 from ..results.text import solution_text
 from ..solvers.batch import solve_batch
 from ..solvers.interference_update import solve_with_interference
+from ..solvers.names import ALGORITHM_1
 from ..solvers.request import checked_request
 from ..solvers.single import solve
 from ..solvers.threads import checked_jobs
-from .console import progress, progress_bar, say_written
+from .console import progress, progress_bar, say, say_written
 from .inputs import input_files, instances_from, is_random, network_from, solve_options
 from .whole_network import solved_network
 
@@ -121,6 +122,8 @@ def _write_columns(arguments: Namespace, summary: _Summary) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.prove:
         import_extra("flint", "prove")
+    if arguments.stop == "latency" and arguments.outer not in ALGORITHM_1:
+        say("--stop latency has an effect only with --outer newton or --outer gradient")
     summary = _Summary()
     if arguments.output == "-":
         arguments.output, arguments.json = None, True

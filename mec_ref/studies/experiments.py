@@ -91,13 +91,22 @@ def _some(draws: int, share: int, least: int) -> int:
     return min(draws, max(least, draws // share))
 
 
+def _runnable(sweep: Sweep) -> Sweep:
+    """Without power limits, the latency rule has no end."""
+    if all(sweep.scenario_at(value).power_limits for value in sweep.values):
+        return sweep
+    return replace(
+        sweep, series=[name for name in sweep.series if "stop" not in SERIES[name].options]
+    )
+
+
 def own_sweep(
     scenario: Scenario, parameter: str, values: Sequence[Any], seed: int, draws: int
 ) -> Sweep:
     sweep = Sweep("sweep", scenario, parameter, values, (OPTIMUM,), seed, draws, _some(draws, 4, 5))
     # Algorithm 1 solves P2 once or more for each user in each step.
     if max(sweep.scenario_at(value).users_per_cell for value in values) <= 32:
-        return replace(sweep, series=SOLUTIONS)
+        return _runnable(replace(sweep, series=SOLUTIONS))
     return sweep
 
 
@@ -154,7 +163,7 @@ def paper_sweeps(
     wanted = {name for experiment in experiments or EXPERIMENTS for name in EXPERIMENTS[experiment]}
     readings = [name for name, reading in READINGS.items() if reading.steps <= 1 or not quick]
     each = (_under(reading, one) for reading in readings for one in every if one.name in wanted)
-    return [one for one in each if one]
+    return [_runnable(one) for one in each if one]
 
 
 def _under(name: str, sweep: Sweep) -> Sweep | None:

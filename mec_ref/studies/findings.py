@@ -1,7 +1,4 @@
-"""The few findings that lead a study's page, each with the name of its figure.
-
-The sentences report what was measured, and draw no conclusion that other constants could overturn.
-"""
+"""The few findings that lead a study's page, each with the name of its figure."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple

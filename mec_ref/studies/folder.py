@@ -31,14 +31,17 @@ def _write_data(folder: Path, study: Study, judged: Sequence[Judgement]) -> None
 
 
 def write_folder(
-    folder: Path, study: Study, judged: Sequence[Judgement], introduction: str
+    folder: Path, study: Study, judged: Sequence[Judgement], introduction: str, is_papers: bool
 ) -> None:
-    """The page leads with a few findings, each beside its figure. The rest is for look-up."""
+    """The page leads with a few findings, each beside its figure. The rest is for look-up.
+
+    The findings are worded for the paper's constants, so other constants get only the figures.
+    """
     _write_data(folder, study, judged)
     figures = dict(plots(study))
     images = dict(zip(figures, rendered(figures.items(), folder), strict=True))
     parts: list[Table | Image | Heading | str] = [introduction]
-    for finding in findings(study):
+    for finding in findings(study) if is_papers else ():
         parts += [Heading(finding.heading), finding.text, images.pop(finding.plot, "")]
     parts += [Heading("What is proven"), PROVEN]
     if judged:

@@ -276,6 +276,8 @@ def _convergence(data: Observations) -> Figure:
         for name, colour, dashes in zip(
             (NEWTON, GRADIENT, ENVELOPE, LATENCY), PALETTE, _DASHES, strict=False
         ):
+            if name not in data.tables:
+                continue
             # A run that has stopped stays where it is.
             energies = np.array([data(step, name)[n] for step in TRACE[:16]])
             energies = np.where(np.isnan(energies), data("energy_j", name)[n], energies)
@@ -323,8 +325,9 @@ def plots(study: Study) -> Iterator[tuple[str, Figure]]:
     ours = study[OURS]
     if "size" in ours:
         yield "size", _overview(study, "size", "Against the request size")
-        yield "stopping", _stopping(study)
         yield "radio", _radio(study)
+    if "size" in ours and LATENCY in ours["size"].tables:
+        yield "stopping", _stopping(study)
     if "deadline" in ours:
         yield "deadline", _overview(study, "deadline", "Against the deadline, at 20 kbit")
     if "size" in ours:

@@ -263,3 +263,23 @@ def test_a_busy_spell_is_a_warning_and_no_change(cli, write, cpu_shares, fixed_m
 def test_a_slower_machine_is_no_change(write):
     runs = (write(f"{n}.json", loaded(n * 1e-3, [1] * 5, [n] * 5)) for n in (2, 3))
     assert not changes_table(*map(read_benchmarks, runs)).rows
+
+
+def test_a_heuristics_own_time_and_excess_are_what_two_runs_compare(run_of):
+    def run(own_time_s, excess):
+        info = {"own_time_s": own_time_s, "in_own_process": True, "excess": excess}
+        return run_of(*(entry("own: v.py", n, 1e-4, group="trade-off", **info) for n in range(3)))
+
+    [slower], [worse] = (
+        changes_table(run(3e-6, 0.08), later).rows for later in (run(21e-6, 0.08), run(3e-6, 0.64))
+    )
+    assert (slower[2].value, slower[5], worse[5]) == (pytest.approx(7), "-", "8.0e-02 to 6.4e-01")
+
+
+def test_every_timed_round_of_a_random_solver_counts(cli, write):
+    source = "import itertools\nshares = itertools.cycle([0.6, 0.9, 0.0])\n"
+    write("turns.py", source + "def solve(cell): return next(shares) * cell.users.bits")
+    cli("bench", "--quick", "--solver", "turns.py", "-k", "test_trade_off and 50-kbit-0 and own")
+    [found] = (m.descent for m in read_benchmarks("benchmark.json").measurements)
+    assert 0.5 <= found["feasible_share"] <= 0.8
+    assert found["worst_excess"] > found["excess"] > 0

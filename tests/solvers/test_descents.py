@@ -54,6 +54,13 @@ def test_the_latency_rule_answers_with_its_last_point_though_an_earlier_one_cost
     assert around.energy_j == pytest.approx(result.energy_j, rel=1e-3)
 
 
+def test_the_latency_rule_says_that_it_has_no_end_without_power_limits():
+    large, small = (cell(bits=bits, power_limits=False) for bits in (5e4, 1e4))
+    result = solve(large, outer="newton", stop="latency")
+    assert (result.status, "has no end" in result.reason) == ("failed", True)
+    assert solve(small, outer="newton", stop="latency").status == "optimal"
+
+
 def test_both_rules_are_compared_unless_one_is_named():
     both, one = (compare(cell(), ["structured"], stop=stop) for stop in (None, "latency"))
     assert [result.stop for result in both] == [None, None, "energy", "energy"]

@@ -26,6 +26,11 @@ _EPSILON_1 = 1e-5  # the paper's outer tolerance, here relative
 _ARMIJO = 0.25
 _MAX_ITERATIONS = 100
 _PLANES_IN_PROOF = 2000  # sets of prices × users
+_RUNAWAY = 1e3  # times the energy at the start
+_NO_EDGE = (
+    "without a limit on the users' power, the latency rule has no end: the energy grows without "
+    "bound towards the edge of the deadline"
+)
 
 
 def _backtrack(
@@ -87,6 +92,8 @@ def _by_latency(
 ) -> Iterator[list[Run]]:
     """For each iteration, its one solve of P2. The answer is the last point, not the best."""
     bits = run.problem.users["bits"]
+    has_edge = np.isfinite(run.problem.users["max_power_w"]).all()
+    too_much_j = np.inf if has_edge else _RUNAWAY * here.energy_j
     reach, stride, last_move = bits.copy(), np.ones(len(bits)), np.zeros(len(bits))
     while here.choices is not None and here.energy_j > 0:
         split, f0 = here.choices["offloaded_bits"], fixed_energy(run.problem, here.choices)
@@ -101,8 +108,11 @@ def _by_latency(
         if not last_move.any():
             return
         here = solve_at(run, inner, moved, settings)
-        if here.choices is not None:
-            run.choices, run.energy_j, run.violation = here.choices, here.energy_j, here.violation
+        if here.energy_j > too_much_j:
+            run.choices, run.reason = None, _NO_EDGE
+            return
+        # If P2 was not solved, the rule has not reached its end, and there is no answer.
+        run.choices, run.energy_j, run.violation = here.choices, here.energy_j, here.violation
         yield [here]
         if (np.abs(last_move) <= _EPSILON_1 * bits).all():
             return
