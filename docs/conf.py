@@ -12,3 +12,5 @@ default_role = "py:obj"
 html_theme = "furo"
 html_title = "mec_ref"
 html_show_copyright = False
+html_static_path = ["style"]
+html_css_files = ["wide.css"]
