@@ -39,8 +39,8 @@ def _():
     weight = slider("weight of the server's energy", steps=_weights, value=1e-3, full_width=True)
     users = slider("number of users", 1, 8, value=4, full_width=True)
     antennas = slider("antennas at the base station", 20, 400, 10, value=100, full_width=True)
-    _estimates = {"perfect": "perfect", "disturbed by other cells": "contaminated"}
-    csi = mo.ui.radio(_estimates, "perfect", label="channel estimates")
+    _estimates = {"perfectly": "perfect", "with errors": "contaminated"}
+    csi = mo.ui.radio(_estimates, "perfectly", label="the base station knows the radio links")
     section = mo.ui.radio({name: n for n, name in enumerate(SECTIONS)}, SECTIONS[0], inline=True)
     mo.sidebar(
         [mo.md("## mec_ref lab"), kbit, deadline, weight, users, antennas, csi], width="280px"
@@ -161,9 +161,9 @@ def _(best, section, share, start, who):
 def _(section):
     mo.stop(section.value != 1)
     explanation(r"""
-    Algorithm 1 takes the slope with all times and frequencies held fixed. One more bit on the
-    phone then costs $\kappa c f^2$, for $c$ cycles at the frequency $f$. But the CPU must also
-    speed up to finish in time. With $q$ bits in the time $\ell$, the true cost is
+    Algorithm 1 takes the slope with the radio's times and all frequencies held fixed. One more bit
+    on the phone then costs $\kappa c f^2$, for $c$ cycles at the frequency $f$. But the CPU must
+    also speed up to finish in time. With $q$ bits in the time $\ell$, the true cost is
 
     $$\frac{d}{dq}\frac{\kappa (cq)^3}{\ell^2} = 3\kappa c f^2.$$
 

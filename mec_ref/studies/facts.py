@@ -33,7 +33,7 @@ FACTS = (
     ),
     Fact(
         "At our optimum the total time is T_d whenever a CPU can slow down, or anybody offloads. "
-        "The shorter totals of the paper's Figs. 6, 10 and 11 fit CPUs that run at f_max.",
+        "The shorter totals of the paper's Fig. 6 fit CPUs that run at f_max.",
         "total time in ms, 10-35 kbit",
         _in_ms(Part("size", 0, 35e3).mean("total_time_s")),
     ),

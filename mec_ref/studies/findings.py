@@ -45,10 +45,12 @@ _FINDINGS = (
         "schemes-size",
         "Splitting a task, and slowing the CPUs",
         "The paper reports that splitting a large task saves much energy, and that slowing the "
-        "CPUs saves little. From 45 kbit, we find that all-or-nothing offloading costs {binary} "
-        "times as much as splitting, and keeping the CPUs at full speed {large} times as much as "
-        "slowing them. For tasks of 10 to 25 kbit, full speed costs {small} times as much.",
+        "CPUs saves little. We find that all-or-nothing offloading costs {onset} times as much as "
+        "splitting at 40 kbit, and {binary} times from 45 to 70 kbit. In that range, keeping the "
+        "CPUs at full speed costs {large} times as much as slowing them. For tasks of 10 to 25 "
+        "kbit, it costs {small} times as much.",
         {
+            "onset": (Part("size", 40e3, 40e3).versus("energy_j", BINARY), OURS),
             "binary": (_LARGE.versus("energy_j", BINARY), OURS),
             "large": (_LARGE.versus("energy_j", FIXED), OURS),
             "small": (_SMALL.versus("energy_j", FIXED), OURS),
@@ -57,12 +59,13 @@ _FINDINGS = (
     Finding(
         "stopping",
         "Where Algorithm 1 stops",
-        "Algorithm 1 offloads less and less, and the paper's Proposition 1 stops it where the "
-        "deadline is met with equality. We run two readings of that. The latency rule goes on for "
-        "as long as the deadline can be met. The energy rule also asks that each step saves "
-        "energy. At 50 kbit, the latency rule ends {latency}% above the optimum, and the energy "
-        "rule {energy}%. They differ because meeting the deadline with fewer offloaded bits takes "
-        "a faster CPU and a faster upload, and the algorithm's slope does not count that cost.",
+        "In a typical network, the paper's Algorithm 1 offloads less and less, until it converges "
+        "or the deadline is met with equality. We run two readings of that. The latency rule is "
+        "the closer one: each user goes on for as long as the deadline can be met. The energy rule "
+        "also asks that each step saves energy. At 50 kbit, the mean energy is {latency}% above "
+        "the mean optimum by the latency rule, and {energy}% by the energy rule. They differ "
+        "because meeting the deadline with fewer offloaded bits takes a faster CPU and a faster "
+        "upload, and the algorithm's slope does not count that cost.",
         {"latency": _excess(_AT_50, LATENCY), "energy": _excess(_AT_50, NEWTON)},
     ),
     Finding(
@@ -80,9 +83,10 @@ _FINDINGS = (
     Finding(
         "network",
         "Beyond the paper: every cell saves energy",
-        "The paper counts interference at full power. If every cell minimises its energy instead, "
-        "all powers fall. From 20 to 70 kbit, the full-power energy is {ratio} times that at the "
-        "equilibrium, where users offload {share}% of their bits.",
+        "The paper's simulations count interferers at full power, and our baseline does so for a "
+        "cell's own users too. If every cell minimises its energy instead, all powers fall. From "
+        "20 to 70 kbit, the baseline's energy is {ratio} times that at the equilibrium, where "
+        "users offload {share}% of their bits.",
         {
             "ratio": (_NETWORK.versus("energy_j", OPTIMUM, EQUILIBRIUM), OURS),
             "share": (_percent(_NETWORK.mean("offloaded_share", EQUILIBRIUM)), OURS),
@@ -92,8 +96,9 @@ _FINDINGS = (
 
 PROVEN = (
     "Two things do not hang on any reading, because they are proven. The paper notes that (P) is "
-    "not convex in its frequencies, which is so; written in durations, it has an exact convex "
-    "form. And each optimum here comes with a lower bound that shows it to be the global one."
+    "not convex in the splits and the frequencies together, which is so. With times in place of "
+    "frequencies, it has an exact convex form. And each optimum here comes with a lower bound that "
+    "shows it to be the global one."
 )
 
 

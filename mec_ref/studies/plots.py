@@ -153,7 +153,7 @@ def _stopping(study: Study) -> Figure:
     }
     excesses = (
         _Panel(
-            f"Above the optimum, by the {rule}",
+            f"Mean excess of a draw, by the {rule}",
             _EXCESS,
             {r: _excess(d, series) for r, d in _readings(study, "size")},
         )
