@@ -8,6 +8,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True, "undoc-members": True}
+autodoc_typehints = "none"  # NumPy's aliases expand to several lines each
 default_role = "py:obj"
 html_theme = "furo"
 html_title = "mec_ref"

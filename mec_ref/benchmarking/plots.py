@@ -100,15 +100,16 @@ def _descents(run: BenchmarkRun) -> Figure:
 
 
 def _trade_off_styles(solvers: list[str]) -> Iterator[dict[str, Any]]:
-    """The simple rules are grey shapes, and a user's solvers black numbers."""
+    """The simple rules are large shapes, and a user's solvers are numbers."""
     shapes, numbers = itertools.cycle("*PX"), itertools.count(1)
     for solver in solvers:
+        colour = solver_colour(solver)
         if solver.startswith(OWN):
-            yield {"marker": f"${next(numbers)}$", "color": "black", "markersize": 10, "zorder": 3}
+            yield {"marker": f"${next(numbers)}$", "color": colour, "markersize": 9, "zorder": 3}
         elif solver.startswith(RULE):
-            yield {"marker": next(shapes), "color": "darkgrey", "markersize": 12}
+            yield {"marker": next(shapes), "color": colour, "markersize": 9}
         else:
-            yield {"marker": solver_marker(solver), "color": solver_colour(solver)}
+            yield {"marker": solver_marker(solver), "color": colour}
 
 
 def _trade_off(run: BenchmarkRun) -> Figure:

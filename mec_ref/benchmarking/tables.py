@@ -150,7 +150,7 @@ def _descents_table(run: BenchmarkRun) -> Table:
         "The paper's network, K = 4, 30 to 60 kbit, from 0.6u, at tol 1e-6; medians but for the "
         "excess, which is energy/optimum − 1. Algorithm 1's whole time includes a bound that is no "
         "part of it. The first row is the joint solve. Rows with /latency stop at the edge of the "
-        "deadline, as the paper states, and the other newton and gradient rows once the energy no "
+        "deadline, as we read the paper, and the other newton and gradient rows once the energy no "
         "longer falls."
     )
     return Table(

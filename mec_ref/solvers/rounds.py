@@ -3,10 +3,10 @@
 One round solves each cell at given noises a and b, and works out the noises that the resulting
 powers cause. A network has settled when these are the noises that the round assumed.
 
-Taking the caused noises as the next guess can need thousands of rounds: where the powers are close
-to sustaining themselves, they creep by a fraction of a per cent a round. So from the third round
-on, the guess is extrapolated from the last few rounds, in logarithms, by Anderson's method (Walker
-and Ni, SIAM J. Numer. Anal. 49, 2011). That changes the way, and not the test at its end.
+Taking the caused noises as the next guess can need many hundreds of rounds: where the powers are
+close to sustaining themselves, they creep by about a per cent a round. So after the third round,
+the guess is extrapolated from the last few rounds, in logarithms, by Anderson's method. That
+changes the way, and not the test at its end.
 
 An infeasible cell sends at full power, and can so keep itself infeasible. Without power limits, the
 powers can run away. An extrapolation must not be what starts either, so a network that meets one

@@ -4,13 +4,14 @@ The direction is the paper's: the energy's slope in s at fixed times and frequen
 leaves out the multipliers, so neither reading ends at the optimum. The planes of the descent's own
 inner solves say how far away it is.
 
-``latency`` is Proposition 1 as it is stated: follow the slope for as long as the deadline can be
-met. ``energy`` also asks that P2's optimum falls at each step, and so stops sooner.
+``latency`` is our closer reading of Proposition 1: follow the slope for as long as the deadline can
+be met. ``energy`` also asks that P2's optimum falls at each step, and so stops sooner.
 """
 
 import functools
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -58,15 +59,16 @@ def _backtrack(
 
 def _by_energy(
     newton: bool, run: Run, inner: Solver, here: Run, settings: Settings
-) -> Iterator[list[Run]]:
-    """For each iteration, the solves of P2 that it moved to. The users take turns."""
+) -> Iterator[list[Dual | None]]:
+    """For each iteration, the prices at each split that it moved to. The users take turns."""
     while here.choices is not None and run.gap > settings.tol:
         before_j, f0, visited = here.energy_j, fixed_energy(run.problem, here.choices), []
         steps = f0.steps(newton, run.problem.users["bits"], before_j)
         for user, (slope, step) in enumerate(zip(f0.slope.tolist(), steps.tolist(), strict=True)):
             there = _backtrack(run, inner, here, user, slope, step, settings)
             if there is not here:
-                visited.append(here := there)
+                visited.append(there.dual)
+                here = there
         yield visited
         if here.energy_j >= (1 - _EPSILON_1) * before_j:
             return
@@ -89,8 +91,8 @@ def _feasible_steps(problem: Problem, f0: FixedEnergy, split: Floats, steps: Flo
 
 def _by_latency(
     newton: bool, run: Run, inner: Solver, here: Run, settings: Settings
-) -> Iterator[list[Run]]:
-    """For each iteration, its one solve of P2. The answer is the last point, not the best."""
+) -> Iterator[list[Dual | None]]:
+    """For each iteration, the prices at its new split. The answer is the last point, not the best."""
     bits = run.problem.users["bits"]
     has_edge = np.isfinite(run.problem.users["max_power_w"]).all()
     too_much_j = np.inf if has_edge else _RUNAWAY * here.energy_j
@@ -113,33 +115,33 @@ def _by_latency(
             return
         # If P2 was not solved, the rule has not reached its end, and there is no answer.
         run.choices, run.energy_j, run.violation = here.choices, here.energy_j, here.violation
-        yield [here]
+        yield [here.dual]
         if (np.abs(last_move) <= _EPSILON_1 * bits).all():
             return
 
 
-def _prove(run: Run, duals: list[Dual]) -> None:
+def _prove(run: Run, duals: Iterable[Dual]) -> None:
     """Combine the latest prices into a lower bound. This is no part of the paper's algorithm."""
     started = time.perf_counter()
-    latest = duals[-max(_PLANES_IN_PROOF // len(run.problem.users), 4) :]
-    if combined := Planes(run.problem, run.energy_j, latest).minimise():
+    if combined := Planes(run.problem, run.energy_j, duals).minimise():
         run.offer_prices(combined[1])
     run.proof_time_s = time.perf_counter() - started
 
 
 def _descend(newton: bool, inner: Solver, problem: Problem, settings: Settings) -> Run:
     run = Run(problem)
-    solved = [solve_at(run, inner, first_split(problem, settings.start), settings)]
+    first = solve_at(run, inner, first_split(problem, settings.start), settings)
+    latest = deque([first.dual], maxlen=max(_PLANES_IN_PROOF // len(problem.users), 4))
     run.record(0)
     rule = _by_latency if settings.stop == "latency" else _by_energy
-    for visited in rule(newton, run, inner, solved[0], settings):
-        solved += visited
+    for visited in rule(newton, run, inner, first, settings):
+        latest.extend(visited)
         run.outer_iterations += 1
         run.record(run.outer_iterations)
         if run.outer_iterations == _MAX_ITERATIONS:
             break
     if run.choices is not None and run.gap > settings.tol:
-        _prove(run, [one.dual for one in solved if one.dual])
+        _prove(run, filter(None, latest))
         run.trace.pop()
         run.record(run.outer_iterations)
     return run
