@@ -68,7 +68,7 @@ CLAIMS = {
         Claim("Beyond 12 ms all of 20 kbit is computed locally.", "Fig. 9", "offloaded share, 14-20 ms", _LAX.mean("offloaded_share"), 0, 0.005),
         Claim("Beyond 12 ms the server's energy is negligible.", "Fig. 9", "its share of all energy, unweighted, 14-20 ms", _LAX.ratio(_SERVER, f"{_SERVER}+{_USERS}"), 0, 0.02),
         Claim("Beyond 12 ms the weighted energy is about that of the users alone.", "Fig. 9", "users' ÷ weighted energy, 14-20 ms", _LAX.ratio(_USERS, "energy_j"), 0.98, 1.02),
-        Claim("Beyond 12 ms the energy settles to a constant.", "Fig. 9", "energy ÷ that at 2 ms less, from 14 ms", _LAX.trend("energy_j"), 0.95, 1.05),
+        Claim("As the deadline is relaxed, the energy settles to a constant.", "Fig. 9", "energy ÷ that at 2 ms less, from 14 ms (our choice)", _LAX.trend("energy_j"), 0.95, 1.05),
     ],
     "schemes-size": [
         Claim("For small requests binary offloading costs the same as partial.", "Fig. 10", "binary ÷ partial energy, 10-25 kbit", _SMALL.versus("energy_j", BINARY), 0.99, 1.01),

@@ -60,8 +60,9 @@ _FINDINGS = (
         "stopping",
         "Where Algorithm 1 stops",
         "In a typical network, the paper's Algorithm 1 offloads less and less, until it converges "
-        "or the deadline is met with equality. We run two readings of that. The latency rule is "
-        "the closer one: each user goes on for as long as the deadline can be met. The energy rule "
+        "or the deadline is met with equality. We run two variants, and both change its test (17). "
+        "The latency rule is the closer one. It lets each user go on for as long as the deadline "
+        "can be met, whereas the paper stops at the first user who reaches it. The energy rule "
         "also asks that each step saves energy. At 50 kbit, the mean energy is {latency}% above "
         "the mean optimum by the latency rule, and {energy}% by the energy rule. They differ "
         "because meeting the deadline with fewer offloaded bits takes a faster CPU and a faster "

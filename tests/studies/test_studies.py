@@ -135,7 +135,10 @@ def test_reproduce_writes_every_figure_and_judges_every_claim(cli):
     }
     assert len(verdicts) == sum(map(len, CLAIMS.values()))
     assert verdicts["The users' energy rises with the request."] == "holds"
-    assert verdicts["Beyond 12 ms the energy settles to a constant."] == "depends on the reading"
+    assert (
+        verdicts["As the deadline is relaxed, the energy settles to a constant."]
+        == "depends on the reading"
+    )
     page = Path("out/index.html").read_text(encoding="utf-8")
     assert not re.search(r"\b(fails?|false)\b", re.sub(r"base64,[^>]*", "", page), re.IGNORECASE)
     assert page.index("Where Algorithm 1 stops") < page.index("<table>")

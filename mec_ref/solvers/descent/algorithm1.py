@@ -92,7 +92,7 @@ def _feasible_steps(problem: Problem, f0: FixedEnergy, split: Floats, steps: Flo
 def _by_latency(
     newton: bool, run: Run, inner: Solver, here: Run, settings: Settings
 ) -> Iterator[list[Dual | None]]:
-    """For each iteration, the prices at its new split. The answer is the last point, not the best."""
+    """For each iteration, the prices at its new split. The answer is the last point."""
     bits = run.problem.users["bits"]
     has_edge = np.isfinite(run.problem.users["max_power_w"]).all()
     too_much_j = np.inf if has_edge else _RUNAWAY * here.energy_j
