@@ -20,8 +20,7 @@ def _drift(before: BenchmarkRun, after: BenchmarkRun) -> float:
 
 
 def _excess_change(old: list[Measurement], new: list[Measurement]) -> str:
-    """Empty unless the mean excess has changed by a tenth, and by more than a solver's "
-    "tolerance."""
+    """Empty unless the mean excess has changed by a tenth, and by more than a tolerance."""
     pairs = [
         (a, b)
         for a, b in statistics.paired(old, new)

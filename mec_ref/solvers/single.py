@@ -46,9 +46,9 @@ def solve(
     :param cut: the ellipsoid's: ``deep``, ``central`` or ``shallow``.
     :param start: a descent's first split, as a share of u, for all users or for each. Where that
         is infeasible, a feasible split takes its place.
-    :param stop: for ``newton`` and ``gradient``, which are the paper's Algorithm 1. With
+    :param stop: for ``newton`` and ``gradient``, our variants of the paper's Algorithm 1. With
         ``energy``, a step must lower P2's optimum. With ``latency``, it need only meet the
-        deadline, as in the paper's Proposition 1.
+        deadline, which is closer to the paper's Proposition 1.
     :param trace: record the best energy and bound as the iterations go.
     :param time_limit_s: past it the result is ``failed``. It is checked between iterations,
         and does not interrupt a single solve by ``structured`` or ECOS.
