@@ -6,10 +6,11 @@ stalls there, so the step goes to the minimum under all the slopes seen so far.
 
 import numpy as np
 
-from ...model.records import Dual, Floats, Problem
+from ...model import feasible_splits
+from ...model.records import Dual, Floats, Problem, as_batch
 from ..interface import Run, Settings, Solver
 from .planes import Planes
-from .splits import first_split, meets_deadline, solve_at, split_ranges
+from .splits import first_split, meets_deadline, solve_at
 
 _MAX_ITERATIONS = 200
 _RESCALE_AT = 4  # the program is built anew when the energy has fallen by this factor
@@ -42,7 +43,7 @@ def descend_envelope(inner: Solver, problem: Problem, settings: Settings) -> Run
     duals: list[Dual] = []
     excluded: list[Floats] = []
     mark, marked_at = np.inf, 0
-    stride, ranges, planes = 1.0, split_ranges(problem), None
+    stride, ranges, planes = 1.0, feasible_splits.ranges(as_batch(problem)), None
     for iteration in range(1, _MAX_ITERATIONS + 1):
         solved = solve_at(run, inner, split, settings)
         run.outer_iterations = iteration - 1  # as in Algorithm 1, the first solve is no step

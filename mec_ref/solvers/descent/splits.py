@@ -5,15 +5,11 @@ import time
 import numpy as np
 
 from ...jit import loading_time_s
-from ...model.feasibility import is_feasible, split_range
-from ...model.records import Floats, Problem
+from ...model.feasibility import is_feasible
+from ...model.feasible_splits import ranges
+from ...model.records import Floats, Problem, as_batch
 from ...model.repair import central_point
 from ..interface import Run, Settings, Solver
-
-
-def split_ranges(problem: Problem) -> tuple[Floats, Floats]:
-    low, high = np.array([split_range(problem.cell, user) for user in problem.users]).T
-    return low, high
 
 
 def meets_deadline(problem: Problem, split: Floats) -> bool:
@@ -28,7 +24,7 @@ def first_split(problem: Problem, start: Floats | float) -> Floats:
         return wanted
     central_point(*problem, choices := problem.new_choices())
     centre: Floats = choices["offloaded_bits"].copy()
-    low, high = split_ranges(problem)
+    low, high = ranges(as_batch(problem))
     # A user who is within its own range moves only if the shared limits need it.
     wanted = np.where((low <= wanted) & (wanted <= high), wanted, centre)
     for share in (1.0, 0.5, 0.25):
