@@ -12,7 +12,6 @@ from ..jit import loading_time_s
 from ..judge.certificate import INFEASIBLE, SUMMARY
 from ..model.records import CHOICE, PRICE, Integers
 from ..radio.cells import cells_of
-from ..radio.interference import full_powers_of_each, noise_of_each
 from ..radio.network import Network, Networks, as_networks
 from ..radio.scenario import Scenario, or_default
 from ..results.batch import Results
@@ -113,10 +112,10 @@ def equilibria(
 ) -> Equilibrium:
     """``advance`` is told of each round."""
     started = time.perf_counter() - loading_time_s()
-    count, sites, _ = networks.gain.shape
+    count, sites, network_users = networks.gain.shape
     cells = cells_of(networks, scenario)
-    at_full_power = noise_of_each(networks, scenario, full_powers_of_each(networks, scenario))
-    shared, _, users = problems = as_problems(cells.instances(scenario, at_full_power))
+    unknown = np.ones((count, 2, network_users))  # each network's last round fills in its noises
+    shared, _, users = problems = as_problems(cells.instances(scenario, unknown))
     summaries = np.zeros(len(shared), SUMMARY)
     choices, prices = np.zeros(len(users), CHOICE), np.zeros(len(users), PRICE)
     converged, last_round, change = np.zeros(count, bool), np.zeros(count, int), np.zeros(count)
