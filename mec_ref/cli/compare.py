@@ -38,6 +38,8 @@ def run(arguments: Namespace) -> int:
     if arguments.plot:
         figures.save(plot.draw(results), arguments.plot)
     excused = [method for method in names.METHODS if is_missing(method)]
-    # Without power limits the latency rule has no end, which is a finding and no fault.
-    counted = [r for r in results if r.method not in excused and r.stop != "latency"]
+    counted = [result for result in results if result.method not in excused]
+    if any(user.max_power_w is None for user in instance.users):
+        # The latency rule then has no end, which is a finding and no fault.
+        counted = [result for result in counted if result.stop != "latency"]
     return int(any(result.status == "failed" for result in counted))
