@@ -21,7 +21,7 @@ from .table import comparison_columns, comparison_table
 class Comparison(Sequence[Result]):
     """The ``results`` of `compare`, the structured solver's first. It prints as a table.
 
-    The table and the plot also show ``by_latency``: Algorithm 1 under the paper's stopping rule.
+    The table and the plot also show ``by_latency``: Algorithm 1 under the latency rule.
     """
 
     results: tuple[Result, ...]
