@@ -61,15 +61,8 @@ def _binding(problem: Problem, choices: Records) -> str:
     for excess in binding(problem, choices):
         users.setdefault(excess.limit, []).extend([] if excess.user is None else [str(excess.user)])
     lines = [f"  {limit}" + (f": user {_some(who)}" if who else "") for limit, who in users.items()]
-    return (
-        "\n".join(
-            [
-                "Limits that bind, which means that they are met with equality:",
-                *(lines or ["  none"]),
-            ]
-        )
-        + "\n"
-    )
+    title = "Limits that bind, which means that they are met with equality:"
+    return "\n".join([title, *(lines or ["  none"])]) + "\n"
 
 
 def _savings(saved: Savings[float, tuple[float, ...]], result: Result) -> str:
