@@ -23,18 +23,15 @@ METHOD = (
     "optimum, and our variant of Algorithm 1 under the energy rule and under the latency rule. "
     "Except for Figs. 12 and 13, it runs around our own solver of P2. A reading reproduces a claim "
     "if one of its solutions does, at every point of the sweep. 'Found' is with our constants, "
-    "over "
-    "the points of the sweep, with the outer ends of their 95% intervals in brackets. A point "
-    "whose "
-    "interval spans a threshold decides nothing. Readings other than ours have fewer draws."
+    "over the points of the sweep, with the outer ends of their 95% intervals in brackets. A point "
+    "whose interval spans a threshold decides nothing. Readings other than ours have fewer draws."
 )
 ASSUMPTIONS = (
     "These choices are ours, and not the paper's: the cells are squares with a central site; users "
     "are at least 3 m from their site; the power limits are constraints; and a range of numbers "
     "stands for a word such as 'about' or 'much'. We also leave out infeasible draws. The paper's "
     "Fig. 8 includes runs that miss the deadline, so its phase lengths and ours are not of the "
-    "same "
-    "draws."
+    "same draws."
 )
 _HEADINGS = ("the paper says", "we measure", "needs", "found", "verdict", "where")
 _LAST_HEADINGS = ("readings that reproduce it", "closest reading")
