@@ -32,6 +32,13 @@ def _checked_tolerance(name: str, value: float) -> float:
     return number
 
 
+def require_scheme(scheme: str, has_split: bool) -> None:
+    if scheme == "binary" and has_split:
+        raise InputError(
+            "scheme: binary chooses the split, so it has no P2, in which the split is given"
+        )
+
+
 def checked_standard(tol: float, scheme: str, limit_tol: float | None) -> Standard:
     require_known(scheme, JUDGED_SCHEMES, "scheme")
     if limit_tol is not None:

@@ -10,7 +10,7 @@ from ..instances.single import Instance, as_problem, require_instance, view_of
 from ..judge import rule
 from ..judge.certificate import proven_bound
 from ..judge.limits import broken_by_split, broken_limits, is_far_out
-from ..judge.standard import DEFAULT_TOL, Standard, checked_standard
+from ..judge.standard import DEFAULT_TOL, Standard, checked_standard, require_scheme
 from ..model.records import ROUNDING, Floats, Problem, as_batch
 from ..results.infeasible import cause
 from ..results.single import Result
@@ -139,13 +139,6 @@ def examine(instance: Instance, given: object, standard: Standard) -> tuple[Answ
     return answer, judge(instance, answer, standard)
 
 
-def require_scheme(scheme: str, instance: Instance) -> None:
-    if scheme == "binary" and instance.offloaded_bits is not None:
-        raise InputError(
-            "scheme: binary chooses the split, so it has no P2, in which the split is given"
-        )
-
-
 def check(
     instance: Instance,
     answer: object,
@@ -162,5 +155,5 @@ def check(
     """
     require_instance(instance)
     standard = checked_standard(tol, scheme, limit_tol)
-    require_scheme(scheme, instance)
+    require_scheme(scheme, has_split=instance.offloaded_bits is not None)
     return examine(instance, answer, standard)[1]

@@ -8,13 +8,12 @@ from ..errors import InputError, brief
 from ..files import PathLike
 from ..instances.batch import listed
 from ..instances.single import Instance
-from ..judge.standard import DEFAULT_TOL, Standard, checked_standard
+from ..judge.standard import DEFAULT_TOL, Standard, checked_standard, require_scheme
 from ..runners.python import InProcess
 from ..runners.reply import Runner
 from .diagnosis.bench import Bench
 from .diagnosis.inquiry import diagnose
 from .hints import hints
-from .judging import require_scheme
 from .outcomes import Outcome, outcome_of
 from .report import Validation
 from .shrink import shrink
@@ -94,7 +93,7 @@ def validate(
         takes_all = label not in SUITES.values() and problem == "P"
         cases = load_suite(suite, None if takes_all else problem, power_limits, scheme)
     for case in cases:
-        require_scheme(scheme, case)
+        require_scheme(scheme, has_split=case.offloaded_bits is not None)
     runner, name = InProcess(solver), getattr(solver, "__qualname__", type(solver).__name__)
     outcomes = [outcome_of(case, runner(case), standard) for case in cases]
     report = report_on(outcomes, name, label, standard, runner)

@@ -14,7 +14,7 @@ from ..files import PathLike
 from ..formats.instances import read_instances
 from ..instances.batch import keeping_labels
 from ..instances.single import Instance, without_power_limits
-from ..judge.standard import JUDGED_SCHEMES
+from ..judge.standard import JUDGED_SCHEMES, require_scheme
 
 _FOLDER = Path(__file__).with_name("suite_files")
 # A bare name stays with its first version, so that a passing run keeps passing.
@@ -57,10 +57,7 @@ def load_suite(
         raise InputError(f"suite: must be a name or a path, not {brief(name)}")
     if problem is not None:
         require_known(problem, PROBLEMS, "problem")
-    if scheme == "binary" and problem == "P2":
-        raise InputError(
-            "scheme: binary chooses the split, so it has no P2, in which the split is given"
-        )
+    require_scheme(scheme, has_split=problem == "P2")
     suite = suite_name(name, scheme)
     if is_shipped := suite in SUITES.values():
         instances = read_instances(_FOLDER / f"{suite}.jsonl")
